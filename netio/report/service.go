@@ -27,6 +27,8 @@ type Stats struct {
 	Nodes, Ephemerals, Watches int
 	// DataBytes adds up the nodes' paths and values.
 	DataBytes int64
+	// DigestMismatches counts the times that this tree differed from the leader's.
+	DigestMismatches uint64
 }
 
 // Traffic is what passed over one connection, or over all of them.

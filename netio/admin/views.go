@@ -1,0 +1,80 @@
+package admin
+
+import (
+	"fmt"
+	"net/http"
+
+	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/report"
+)
+
+// views are Troupe's own pages of JSON and text.
+type views struct {
+	src      Source
+	commands string
+}
+
+func (v *views) actors(w http.ResponseWriter, r *http.Request) {
+	tree := v.src.Actors()
+	if r.URL.Query().Get("fold") != "false" {
+		tree = tree.Fold()
+	}
+	writeJSON(w, http.StatusOK, tree)
+}
+
+func (v *views) ready(w http.ResponseWriter, _ *http.Request) {
+	switch member := v.src.Member(); {
+	case member.Ready():
+		fmt.Fprintln(w, "ready:", member.Role)
+	case member.Serving():
+		http.Error(w, "not ready: read-only, without a quorum", http.StatusServiceUnavailable)
+	default:
+		http.Error(w, "not ready: in "+member.Phase, http.StatusServiceUnavailable)
+	}
+}
+
+// overview is what the web page shows of this server. It holds no node's data.
+type overview struct {
+	Version  string        `json:"version"`
+	Commands string        `json:"commands"`
+	ID       zab.ServerID  `json:"id"`
+	Role     string        `json:"role"`
+	Phase    string        `json:"phase"`
+	Leader   *zab.ServerID `json:"leader"`
+	Epoch    zab.Epoch     `json:"epoch"`
+	Uptime   float64       `json:"uptime_seconds"`
+
+	Requests timing `json:"requests"`
+	Fsyncs   timing `json:"fsyncs"`
+
+	Connections int   `json:"connections"`
+	Sessions    int   `json:"sessions"`
+	Nodes       int   `json:"nodes"`
+	Watches     int   `json:"watches"`
+	DataBytes   int64 `json:"data_bytes"`
+
+	Actors report.Actor   `json:"actors"`
+	Events []report.Event `json:"events"`
+}
+
+// timing holds totals, from two of which the page takes a rate and a mean.
+type timing struct {
+	Count   uint64  `json:"count"`
+	Seconds float64 `json:"seconds"`
+}
+
+func (v *views) overview(w http.ResponseWriter, _ *http.Request) {
+	// The tree may take a moment, so the rest is read after it.
+	actors := v.src.Actors().Fold()
+	settings, member, stats := v.src.Settings(), v.src.Member(), v.src.Stats()
+	writeJSON(w, http.StatusOK, overview{
+		Version: settings.Version, Commands: v.commands, ID: settings.ServerID,
+		Role: member.Role.String(), Phase: member.Phase, Leader: optionalID(member.Leader),
+		Epoch: member.Epoch, Uptime: member.Uptime.Seconds(),
+		Requests:    timing{stats.Durations.Count, stats.Durations.Sum.Seconds()},
+		Fsyncs:      timing{member.Fsyncs.Count, member.Fsyncs.Sum.Seconds()},
+		Connections: stats.Connections, Sessions: stats.GlobalSessions + stats.LocalSessions,
+		Nodes: stats.Nodes, Watches: stats.Watches, DataBytes: stats.DataBytes,
+		Actors: actors, Events: append([]report.Event{}, v.src.Events()...),
+	})
+}

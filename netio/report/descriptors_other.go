@@ -1,0 +1,6 @@
+//go:build !unix
+
+package report
+
+// descriptors is empty, as on Apache, where the system has no such count.
+func descriptors() []Field { return nil }
