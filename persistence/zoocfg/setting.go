@@ -1,0 +1,219 @@
+package zoocfg
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"regexp"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// setting is a row of the table.
+type setting struct {
+	// key may end in ".*", or "_*", to stand for all that begin alike.
+	key string
+	// initial is the default, as it would be written.
+	initial string
+	value   value
+	// doc says what it does; or why it has no effect, or is refused.
+	doc string
+}
+
+// section is a run of settings under one heading of docs/configuration.md.
+type section struct {
+	title    string
+	fate     fate
+	security bool // a misspelling of one of its keys stops the start
+	idle     bool // the configuration does not use the section
+	settings []setting
+}
+
+// fate is what Troupe does with a section's keys.
+type fate int
+
+const (
+	honoured fate = iota
+	// noEffect draws a warning.
+	noEffect
+	// refused stops the start, unless the value is the initial one.
+	refused
+)
+
+// value is a setting's syntax, and the place in a Config where it goes.
+type value struct {
+	set func(text string) error
+	// show gives what the place holds now. Without it, the text is shown as given.
+	show         func() string
+	path, secret bool
+}
+
+func bind[T any](place *T, parse func(string) (T, error), show func(T) string) value {
+	return value{
+		set: func(text string) (err error) {
+			*place, err = parse(text)
+			return err
+		},
+		show: func() string { return show(*place) },
+	}
+}
+
+func same(s string) string { return s }
+
+func text(place *string) value {
+	return bind(place, func(s string) (string, error) { return s, nil }, same)
+}
+
+func secret(place *string) value {
+	v := text(place)
+	v.secret = true
+	return v
+}
+
+var (
+	driveLetter  = regexp.MustCompile(`^[A-Za-z]:[\\/]`)
+	hostName     = regexp.MustCompile(`^[\w.:%-]*$`)
+	digestID     = regexp.MustCompile(`^[^:]+:[A-Za-z0-9+/]{27}=$`)
+	plainURLPath = regexp.MustCompile(`^(/[\w-][\w.-]*)+/?$`)
+	interval     = regexp.MustCompile(`^(-?\d+)(ms|s|m|h|d)?$`)
+)
+
+func path(place *string) value {
+	v := bind(place, func(s string) (string, error) {
+		switch {
+		case runtime.GOOS != "windows" && driveLetter.MatchString(s):
+			return "", fmt.Errorf("%q is a Windows path; give one of this system", s)
+		case strings.HasPrefix(s, `"`) || strings.HasPrefix(s, "'"):
+			return "", errors.New("quotes would be part of the name; remove them")
+		case strings.HasPrefix(s, "~") || strings.HasPrefix(s, "$"):
+			return "", fmt.Errorf("%q is not expanded; give the full path", s)
+		}
+		return s, nil
+	}, same)
+	v.path = true
+	return v
+}
+
+func host(place *string) value {
+	return bind(place, func(s string) (string, error) {
+		bare := strings.TrimSuffix(strings.TrimPrefix(s, "["), "]")
+		if !hostName.MatchString(bare) || strings.Count(bare, ":") == 1 {
+			return "", fmt.Errorf("%q is not a host name or an address without a port", s)
+		}
+		return bare, nil
+	}, same)
+}
+
+func urlPath(place *string) value {
+	return bind(place, func(s string) (string, error) {
+		if !plainURLPath.MatchString(s) {
+			return "", fmt.Errorf("%q is not a path such as /commands", s)
+		}
+		return strings.TrimSuffix(s, "/"), nil
+	}, same)
+}
+
+func digest(place *string) value {
+	v := bind(place, func(s string) (string, error) {
+		if s != "" && !digestID.MatchString(s) {
+			return "", errors.New("expected NAME:HASH, where HASH is the base64 of the SHA-1 of NAME:PASSWORD")
+		}
+		return s, nil
+	}, same)
+	v.secret = true
+	return v
+}
+
+func parseBool(s string) (bool, error) {
+	switch strings.ToLower(s) {
+	case "true", "yes":
+		return true, nil
+	case "false", "no":
+		return false, nil
+	}
+	return false, fmt.Errorf("%q is neither true nor false", s)
+}
+
+func boolean(place *bool) value { return bind(place, parseBool, strconv.FormatBool) }
+
+// yesNo takes only those words. Apache reads any other as the safe default, so
+// forceSync=false and skipACL=true do not mean there what they seem to.
+func yesNo(place *bool) value {
+	words := map[bool]string{true: "yes", false: "no"}
+	return bind(place, func(s string) (bool, error) {
+		if s != "yes" && s != "no" {
+			return false, fmt.Errorf("%q is neither yes nor no, and Apache ZooKeeper would ignore it; write yes or no", s)
+		}
+		return s == "yes", nil
+	}, func(b bool) string { return words[b] })
+}
+
+func parseNumber(s string, least, most int64) (int64, error) {
+	base, digits := 10, s
+	if hex, ok := strings.CutPrefix(s, "0x"); ok {
+		base, digits = 16, hex
+	}
+	n, err := strconv.ParseInt(digits, base, 64)
+	if err != nil || n < least || n > most {
+		return 0, fmt.Errorf("%q is not a whole number from %d to %d", s, least, most)
+	}
+	return n, nil
+}
+
+func numberIn[T ~int | ~int64](place *T, least, most int64) value {
+	return bind(place, func(s string) (T, error) {
+		n, err := parseNumber(s, least, most)
+		return T(n), err
+	}, func(n T) string { return strconv.FormatInt(int64(n), 10) })
+}
+
+func number[T ~int | ~int64](place *T, least int64) value {
+	return numberIn(place, least, math.MaxInt32)
+}
+
+func port(place *int) value { return numberIn(place, 0, math.MaxUint16) }
+
+func millis(place *time.Duration, least int64) value {
+	return bind(place, func(s string) (time.Duration, error) {
+		n, err := parseNumber(s, least, math.MaxInt32)
+		return time.Duration(n) * time.Millisecond, err
+	}, func(d time.Duration) string { return strconv.FormatInt(d.Milliseconds(), 10) })
+}
+
+// positiveInterval keeps only whether a time is above zero.
+func positiveInterval(place *bool) value {
+	return custom(func(s string) error {
+		match := interval.FindStringSubmatch(s)
+		if match == nil {
+			return fmt.Errorf("%q is not a whole number of hours", s)
+		}
+		n, err := strconv.ParseInt(match[1], 10, 64)
+		*place = n > 0
+		return err
+	})
+}
+
+// checked is for a word that is verified and then has no place to go.
+func checked(words ...string) value { return custom(oneOf(new(string), words...).set) }
+
+func list(place *[]string) value {
+	return bind(place, func(s string) ([]string, error) {
+		return strings.Fields(strings.ReplaceAll(s, ",", " ")), nil
+	}, func(items []string) string { return strings.Join(items, ",") })
+}
+
+func oneOf[T ~string](place *T, words ...T) value {
+	return bind(place, func(s string) (T, error) {
+		i := slices.IndexFunc(words, func(word T) bool { return strings.EqualFold(string(word), s) })
+		if i < 0 {
+			return "", fmt.Errorf("%q is not one of %v", s, words)
+		}
+		return words[i], nil
+	}, func(word T) string { return string(word) })
+}
+
+// custom is for a value that sets more or less than one place.
+func custom(set func(string) error) value { return value{set: set} }

@@ -1,0 +1,85 @@
+package zoocfg
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+func authSettings(a *Auth) []setting {
+	provider := func(class string) error {
+		switch strings.TrimPrefix(class, "org.apache.zookeeper.server.auth.") {
+		case "SASLAuthenticationProvider":
+			a.SASL = true
+		case "X509AuthenticationProvider":
+			a.X509 = true
+		case "DigestAuthenticationProvider", "IPAuthenticationProvider", "":
+		default:
+			return fmt.Errorf("%q is not supported; only the SASL, X509, Digest and IP providers of org.apache.zookeeper.server.auth are", class)
+		}
+		return nil
+	}
+	return []setting{
+		{"skipACL", "no", yesNo(&a.SkipACL), "With `yes`, every client may do everything"},
+		{"authProvider.*", "", custom(provider), "`org.apache.zookeeper.server.auth.SASLAuthenticationProvider` allows `sasl` in ACLs, and `X509AuthenticationProvider` allows `x509`, as a TLS port does. Classes of your own stop the start"},
+		{"java.security.auth.login.config", "", path(&a.JAASFile), "JAAS file with the users of SASL DIGEST-MD5"},
+		{"sasl.serverconfig", "Server", text(&a.JAASSection), "The section of that file to use"},
+		{"DigestAuthenticationProvider.superDigest", "", digest(&a.SuperDigest), "The `digest` id that passes every ACL"},
+		{"superUser", "", text(&a.SuperSASL), "The SASL user who passes every ACL"},
+		{"X509AuthenticationProvider.superUser", "", text(&a.SuperX509), "The certificate subject that passes every ACL"},
+		{"sessionRequireClientSASLAuth", "false", boolean(&a.RequireSASL), "Serve only connections that have passed SASL"},
+		{"enforce.auth.enabled", "false", boolean(&a.Enforce), "Serve only connections that have an identity in one of `enforce.auth.schemes`"},
+		{"enforce.auth.schemes", "", list(&a.EnforcedSchemes), "Any of `sasl`, `x509`, `digest` and `ip`, with commas between"},
+		{"audit.enable", "false", boolean(&a.Audit), "Log every write with its user and address"},
+	}
+}
+
+func clientTLSSettings(c *Clients) []setting {
+	return slices.Concat([]setting{
+		{"secureClientPort", "0", port(&c.Secure.Port), "Port for clients with TLS; 0 for none"},
+		{"secureClientPortAddress", "", host(&c.Secure.Host), "Address of that port; all of them if unset, loopback without a file"},
+		{"client.portUnification", "false", boolean(&c.Unified), "Accept TLS on `clientPort` too"},
+	}, tlsSettings("ssl.", &c.TLS))
+}
+
+func peerTLSSettings(e *Ensemble) []setting {
+	return slices.Concat([]setting{
+		{"sslQuorum", "false", boolean(&e.Secure), "Use TLS on the peer and election ports"},
+		{"portUnification", "false", boolean(&e.Unified), "Accept both TLS and plain connections there, while an ensemble changes over"},
+		{"ssl.quorum.hostnameVerification", "true", boolean(&e.TLS.VerifyHosts), "A member's certificate must be for the host in its server line"},
+		{"ssl.quorum.clientHostnameVerification", "true", boolean(&e.TLS.VerifyCallers), "With `false`, that holds only for the member that was dialed"},
+	}, tlsSettings("ssl.quorum.", &e.TLS))
+}
+
+func tlsSettings(prefix string, t *TLS) []setting {
+	return slices.Concat(
+		storeSettings(prefix+"keyStore.", &t.KeyStore, "File with this server's key and certificate chain"),
+		storeSettings(prefix+"trustStore.", &t.TrustStore, "File with the certificates to trust"),
+		[]setting{
+			{prefix + "clientAuth", "need", oneOf(&t.ClientAuth, ClientAuthNeed, ClientAuthWant, ClientAuthNone), "Whether a caller must show a certificate: `need`, `want` or `none`"},
+			// The second comes later, and so wins, as it does in Apache.
+			{prefix + "protocol", "", custom(t.setProtocol), "`TLSv1.3` or `TLSv1.2` allows only that version"},
+			{prefix + "enabledProtocols", "", list(&t.Protocols), "The versions allowed, of those two; both if unset"},
+			{prefix + "ciphersuites", "", list(&t.CipherSuites), "The suites allowed, by IANA name. TLS 1.3 needs `TLS_AES_128_GCM_SHA256` among them"},
+		})
+}
+
+func (t *TLS) setProtocol(name string) error {
+	switch name {
+	case "TLSv1.2", "TLSv1.3":
+		t.Protocols = []string{name}
+	case "TLS":
+	default:
+		return fmt.Errorf("%q is neither TLSv1.2 nor TLSv1.3", name)
+	}
+	return nil
+}
+
+func storeSettings(prefix string, s *Store, doc string) []setting {
+	return []setting{
+		{prefix + "location", "", path(&s.Path), doc},
+		{prefix + "password", "", secret(&s.Password), "Its password"},
+		{prefix + "passwordPath", "", path(&s.PasswordFile), "File that holds its password instead"},
+		{prefix + "type", "", checked("PEM", "PKCS12", "JKS", ""), "`PEM`, `PKCS12` or `JKS`; the file's content decides. `BCFKS` stops the start"},
+	}
+}

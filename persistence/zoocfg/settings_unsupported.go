@@ -1,0 +1,89 @@
+package zoocfg
+
+import (
+	"slices"
+	"strings"
+)
+
+// alike makes a setting of each word in keys.
+func alike(doc, initial, keys string) []setting {
+	var settings []setting
+	for key := range strings.FieldsSeq(keys) {
+		settings = append(settings, setting{key: key, initial: initial, doc: doc})
+	}
+	return settings
+}
+
+// unsupported lists the settings of Apache ZooKeeper that Troupe does not follow.
+func unsupported() []section {
+	return []section{
+		{title: "Settings that stop the start", fate: refused, security: true, settings: refusedSettings()},
+		{title: "Settings with no effect", fate: noEffect, settings: idleSettings()},
+	}
+}
+
+func refusedSettings() []setting {
+	const (
+		kerberos   = "Kerberos is not supported; use SASL DIGEST-MD5 or TLS certificates"
+		https      = "the HTTP ports have no TLS; keep them on loopback, behind a proxy that has"
+		javaClass  = "Troupe cannot run Java classes"
+		revocation = "revocation is not checked; use short-lived certificates, which are reloaded when renewed"
+	)
+	return slices.Concat(
+		alike("SASL between members is not supported; use sslQuorum", "false",
+			"quorum.auth.enableSasl quorum.auth.learnerRequireSasl quorum.auth.serverRequireSasl"),
+		alike(kerberos, "false", "kerberos.removeHostFromPrincipal kerberos.removeRealmFromPrincipal kerberos.canonicalizeHostNames"),
+		alike(kerberos, "", "java.security.krb5.conf security.auth_to_local quorum.auth.kerberos.servicePrincipal"),
+		alike(revocation, "false", "ssl.crl ssl.ocsp ssl.quorum.crl ssl.quorum.ocsp"),
+		alike(javaClass, "", "ssl.context.supplier.class ssl.quorum.context.supplier.class audit.impl.class"),
+		alike("certificates map only to the x509 scheme", "x509", "ssl.authProvider"),
+		alike("a client's certificate is not compared with its address; use x509 and ip ACLs", "false", "ssl.clientHostnameVerification"),
+		alike("the digest scheme cannot be turned off", "true", "DigestAuthenticationProvider.enabled"),
+		alike("the digest scheme has only SHA-1", "SHA1", "DigestAuthenticationProvider.digestAlg"),
+		alike("the ensemble scheme is not supported", "", "ensembleAuthName"),
+		alike(https, "false", "admin.forceHttps admin.portUnification admin.needClientAuth"),
+		alike(https, "", "metricsProvider.httpsPort metricsProvider.ssl.*"),
+		alike("several addresses for one server are not supported; give each server line one", "false", "multiAddress.enabled"),
+		alike("TTL nodes in the format of 3.5.3 are not supported", "false", "emulate353TTLNodes"),
+		alike("Fast Leader Election is the only algorithm", "3", "electionAlg"),
+	)
+}
+
+func idleSettings() []setting {
+	return slices.Concat(
+		alike("it concerns the JVM or a Java library", "", `serverCnxnFactory clientCnxnSocket nio.* netty.* jmx.* fips-mode
+			ssl.sslProvider ssl.quorum.sslProvider javax.net.ssl.* metricsProvider.* admin.idleTimeout admin.httpVersion
+			watchManagerName watcherCleanThreadsNum watcherCleanThreshold watcherCleanIntervalInSeconds
+			maxInProcessingDeadWatchers bitHashCacheSize commitProcessor.* quorum.cnxn.threads.size`),
+		alike("logs go to standard error; see log.level and log.format", "",
+			"log.dir log.file log.threshold root.logger console.threshold traceFile messageTracker.* pathStats.*"),
+		alike("load is bounded by pausing the busiest connections", "", `globalOutstandingLimit request_throttle_* request_throttler.*
+			request_stale_* connection_throttle_* throttled_op_wait_time largeRequestMaxBytes largeRequestThreshold`),
+		alike("the system's limit on waiting connections applies", "", "clientPortListenBacklog"),
+		alike("each fsync takes all that queued during the last", "", "flushDelay maxWriteQueuePollTime maxBatchSize"),
+		alike("fsync times are in /metrics", "", "fsync.warningthresholdms"),
+		alike("replies need no cache", "", "maxResponseCacheSize maxGetChildrenResponseCacheSize"),
+		alike("Troupe's files have their own format and checksums", "", `snapshot.compression.method digest.enabled
+			serializeLastProcessedZxid.enabled txnLogSizeLimitInKb jute.maxbuffer.extrasize`),
+		alike("a member is synced from the log where that is possible", "", `commitLogCount snapshotSizeFactor forceSnapshotSync
+			leader.maxConcurrentSnapSyncs leader.maxConcurrentDiffSyncs leader.maxConcurrentSnapshots leader.maxConcurrentSnapshotTimeout`),
+		alike("Troupe times elections and links from tickTime, initLimit, syncLimit and cnxTimeout", "", `fastleader.* electionPortBindRetry
+			quorumCnxnTimeoutMs connectToLearnerMasterLimit leader.maxTimeToWaitForEpoch leaderConnectDelayDuringRetryMs
+			observer.reconnectDelayMs observer.election.DelayMs learner.* leader.closeSocketAsync multiAddress.*
+			forward_learner_requests_to_commit_processor_disabled`),
+		alike("TCP keep-alive and no-delay are always on", "", "tcpKeepAlive clientTcpKeepAlive leader.nodelay follower.nodelay"),
+		alike("observers always connect to the leader", "", "observerMasterPort observerMaster.*"),
+		alike("a quorum is always a majority", "", "oraclePath"),
+		alike("a voter with an empty directory never outvotes those with data", "", "db.autocreate"),
+		alike("a sweep takes every container that has had children and is empty", "", "znode.container.maxPerMinute znode.container.maxNeverUsedIntervalMs"),
+		alike("renewed stores are always reloaded", "", "sslQuorumReloadCertFiles client.certReload"),
+		alike("a TLS handshake has 10 seconds", "", "ssl.handshakeDetectionTimeoutMillis ssl.quorum.handshakeDetectionTimeoutMillis"),
+		alike("names are never looked up from addresses", "", "ssl.allowReverseDnsLookup ssl.quorum.allowReverseDnsLookup IPAuthenticationProvider.*"),
+		alike("it is for clients, and Apache's server ignores it too", "", "ssl.hostnameVerification client.secure sasl.client sasl.clientconfig"),
+		alike("Apache ignores it too; sessionRequireClientSASLAuth is what requires SASL", "", "requireClientAuthScheme jaasLoginRenew"),
+		alike("a client that fails SASL is always cut off", "", "allowSaslFailedClients"),
+		alike("the leader checks the ACL of every write", "", "enableEagerACLCheck"),
+		alike("SASL between members is off", "", "quorum.auth.learner.* quorum.auth.server.*"),
+		alike("troupe data restore does that, on a stopped server", "", "admin.restore.enabled"),
+	)
+}
