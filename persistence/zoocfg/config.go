@@ -59,10 +59,8 @@ func (e Endpoint) String() string { return net.JoinHostPort(e.Host, strconv.Itoa
 // Clients holds the client ports and their limits.
 type Clients struct {
 	Plain, Secure Endpoint
-	// FromServerLine says that Plain follows this member's line through a reconfig.
-	FromServerLine bool
-	Unified        bool
-	TLS            TLS
+	Unified       bool
+	TLS           TLS
 
 	MinSession, MaxSession time.Duration
 	MaxPerAddress, Max     int

@@ -46,3 +46,17 @@ func (c *Config) Effective() []Effective {
 	}
 	return all
 }
+
+// Given returns every known setting that was given, with secrets hidden.
+func (c *Config) Given() map[string]string {
+	t := newTable(c)
+	given := make(map[string]string, len(c.given))
+	for key, e := range c.given {
+		given[key] = e.value
+		// Keys with no effect include javax.net.ssl's passwords.
+		if r, _, _ := t.find(key); r.value.secret || strings.HasSuffix(strings.ToLower(key), "password") {
+			given[key] = hidden
+		}
+	}
+	return given
+}

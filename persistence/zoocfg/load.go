@@ -1,6 +1,7 @@
 package zoocfg
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -21,6 +22,8 @@ type Sources struct {
 	// Set holds single settings, and SetOrigin is what messages call them.
 	Set       map[string]string
 	SetOrigin string
+	// ClientPort, if set, replaces DefaultClientPort.
+	ClientPort int
 }
 
 // warning is returned by a value that is usable but deserves a word.
@@ -34,13 +37,15 @@ type loader struct {
 	env    environment
 	// image says that the ZOO_ variables stand in for a file.
 	image bool
+	// defaultPort is the client port without a file.
+	defaultPort int
 }
 
 // Load reads and checks a configuration. It changes no file. An error is one
 // line, which names the source, the cause and the fix.
 func Load(sources Sources) (*Config, error) {
 	c := &Config{File: sources.File, given: map[string]entry{}}
-	l := &loader{config: c, table: newTable(c), env: newEnvironment(sources.Env)}
+	l := &loader{config: c, table: newTable(c), env: newEnvironment(sources.Env), defaultPort: cmp.Or(sources.ClientPort, DefaultClientPort)}
 	if c.File == "" && l.env.isImage() {
 		c.File = l.env.imageFile()
 		l.image = c.File == ""

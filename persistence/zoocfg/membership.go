@@ -175,15 +175,15 @@ func (l *loader) takeClientPort(self zab.Member) error {
 	case c.Plain.Port != 0 && c.Plain.Port != self.ClientPort:
 		return l.errorAt("clientPort", "server.%d gives the client port as %d; make them agree, or remove one", self.ID, self.ClientPort)
 	}
-	c.Plain, c.FromServerLine = l.config.ClientEndpoint(self), true
+	c.Plain = l.config.ClientEndpoint(Endpoint{self.ClientHost, self.ClientPort})
 	return nil
 }
 
-// ClientEndpoint is where this member listens if self is its server line.
-func (c *Config) ClientEndpoint(self zab.Member) Endpoint {
-	if addr, err := netip.ParseAddr(self.ClientHost); self.ClientHost == "" || err == nil && addr.IsUnspecified() {
+// ClientEndpoint is where this member listens if its server line ends in line.
+func (c *Config) ClientEndpoint(line Endpoint) Endpoint {
+	if addr, err := netip.ParseAddr(line.Host); line.Host == "" || err == nil && addr.IsUnspecified() {
 		// The line names no address, so it must not widen one that is set.
-		return Endpoint{strings.Trim(c.given["clientPortAddress"].value, "[]"), self.ClientPort}
+		return Endpoint{strings.Trim(c.given["clientPortAddress"].value, "[]"), line.Port}
 	}
-	return Endpoint{self.ClientHost, self.ClientPort}
+	return line
 }

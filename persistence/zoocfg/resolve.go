@@ -45,7 +45,7 @@ func (l *loader) resolveClients() error {
 	c := &l.config.Clients
 	if l.bare() {
 		if c.Plain.Port == 0 && !l.config.IsSet("clientPort") {
-			c.Plain.Port = DefaultClientPort
+			c.Plain.Port = l.defaultPort
 		}
 		for _, e := range []*Endpoint{&c.Plain, &c.Secure, &l.config.Admin.Metrics} {
 			e.Host = cmp.Or(e.Host, loopback)

@@ -82,7 +82,7 @@ func featureSettings(f *Features) []setting {
 		{"readonlymode.enabled", "false", boolean(&f.ReadOnlyMode), "Without a quorum, serve reads to clients that ask for that"},
 		{"localSessionsEnabled", "false", boolean(&f.LocalSessions), "Keep new sessions on one server, without a write"},
 		{"localSessionsUpgradingEnabled", "false", boolean(&f.UpgradeSessions), "Make a local session global when it creates an ephemeral node"},
-		{"processor.timeoutMs", "5000", millis(&f.ProcessorTimeout, 1), "Troupe only. Ms that a [user's processor](extending.md) may hold a request before it fails"},
+		{"processor.timeoutMs", "0", millis(&f.ProcessorTimeout, 0), "Troupe only. Ms that a [user's processor](extending.md) may hold a request before it fails; 0 leaves it to each processor"},
 	}
 }
 
