@@ -32,7 +32,7 @@ type Listener interface {
 }
 
 // Conn delivers an unbroken prefix of a byte stream in each direction, and then
-// dies. One actor at a time calls its methods.
+// dies. Its methods are safe for concurrent use, and each Write is sent whole.
 type Conn interface {
 	// Attach names the receiver of the connection's events. Call it once,
 	// before Receive and Write.

@@ -78,8 +78,7 @@ func (r *Ref) RunTurn(limit int) {
 
 // turn handles up to limit messages, flushes, and says how much it did.
 func (r *Ref) turn(w *worker, limit int) int {
-	clock := r.stage.env.Clock
-	began := clock.Now()
+	began := r.stage.env.Clock.Now()
 	r.gauges.runningSince.Store(int64(began) + 1)
 	r.ctx.worker = w
 	blocking := r.Blocking()
@@ -91,6 +90,9 @@ func (r *Ref) turn(w *worker, limit int) int {
 		}
 		if blocking {
 			w.shed()
+			// Many slow messages must not look like one stuck one.
+			began, processed = r.account(began, processed), 0
+			r.gauges.runningSince.Store(int64(began) + 1)
 		}
 		if system {
 			r.invokeSystem(msg)
@@ -108,8 +110,15 @@ func (r *Ref) turn(w *worker, limit int) int {
 	if r.gauges.stateWanted.Load() {
 		r.publishState()
 	}
-	r.gauges.processed.Add(processed)
-	r.gauges.busy.Add(int64(clock.Now() - began))
+	r.account(began, processed)
 	r.gauges.runningSince.Store(0)
 	return max(taken, 1)
+}
+
+// account books the work done since began, and returns the time.
+func (r *Ref) account(began Instant, processed uint64) Instant {
+	now := r.stage.env.Clock.Now()
+	r.gauges.processed.Add(processed)
+	r.gauges.busy.Add(int64(now - began))
+	return now
 }

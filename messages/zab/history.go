@@ -70,3 +70,12 @@ func (h History) Through(z Zxid) History {
 	}
 	return kept
 }
+
+// Len counts the records.
+func (h History) Len() uint64 {
+	var n uint64
+	for _, span := range h.Spans {
+		n += uint64(span.Last-span.First) + 1
+	}
+	return n
+}

@@ -1,0 +1,198 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+
+	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/persistence/snapshot"
+	"github.com/troupe-zk/troupe/persistence/txnlog"
+	"github.com/troupe-zk/troupe/persistence/vfs"
+)
+
+// A snapshot is synced every syncEvery bytes, or the log's fsyncs would queue
+// behind one huge one.
+const syncEvery = 2 << 20
+
+type snapshotFile struct {
+	path string
+	at   zab.Zxid
+	size int64
+	// flaw is set once it is known to be bad.
+	flaw error
+}
+
+// readSnapshot verifies a file, hands its image to restore if there is one, and
+// returns its size.
+func (s *Store) readSnapshot(path string, at zab.Zxid, restore Restore) (int64, error) {
+	file, err := s.opts.FS.Open(path)
+	if err != nil {
+		return 0, err
+	}
+	defer file.Close()
+	size, err := file.Size()
+	if err != nil {
+		return 0, err
+	}
+	image, err := snapshot.NewReader(io.NewSectionReader(file, 0, size), path)
+	if err != nil {
+		return 0, err
+	}
+	if image.At != at {
+		return 0, &DamageError{File: path, Reason: fmt.Sprintf("it is the snapshot at %v, which is not what its name says", image.At)}
+	}
+	if restore != nil {
+		err = restore(at, image)
+	}
+	if flaw := image.Verify(); flaw != nil {
+		return 0, flaw
+	} else if err != nil {
+		return 0, fmt.Errorf("cannot load %s: %w", path, err)
+	}
+	return size, nil
+}
+
+// LastSnapshot describes the newest sound snapshot; zeros if there is none.
+func (s *Store) LastSnapshot() (at zab.Zxid, size int64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, file := range slices.Backward(s.snapshots) {
+		if file.flaw == nil {
+			return file.at, file.size
+		}
+	}
+	return 0, 0
+}
+
+// SnapshotWriter takes an image. It ends with Commit or Abort.
+type SnapshotWriter struct {
+	store *Store
+	snapshotFile
+	file     vfs.File
+	image    *snapshot.Writer
+	unsynced int
+}
+
+// NewSnapshot starts the snapshot at a committed zxid that the log holds durably.
+func (s *Store) NewSnapshot(at zab.Zxid) (*SnapshotWriter, error) {
+	if !s.History().Contains(at) {
+		return nil, fmt.Errorf("cannot take a snapshot at %v, which the log does not hold", at)
+	}
+	s.mu.Lock()
+	gen := s.gen
+	s.mu.Unlock()
+	return s.newSnapshot(gen, at)
+}
+
+func (s *Store) newSnapshot(gen generation, at zab.Zxid) (*SnapshotWriter, error) {
+	w := &SnapshotWriter{store: s, snapshotFile: snapshotFile{path: s.snapshotPath(gen, at), at: at}}
+	err := s.write(func() (err error) {
+		w.file, err = s.opts.FS.Create(w.path + vfs.TempSuffix)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	w.image = snapshot.NewWriter(io.NewOffsetWriter(w.file, 0), at)
+	return w, nil
+}
+
+func (w *SnapshotWriter) Write(data []byte) (n int, err error) {
+	err = w.store.write(func() (err error) {
+		n, err = w.image.Write(data)
+		if w.unsynced += n; err == nil && w.unsynced >= syncEvery {
+			w.unsynced, err = 0, w.file.Sync()
+		}
+		return err
+	})
+	return n, err
+}
+
+// Commit makes the snapshot durable, verifies it, and lets it count.
+func (w *SnapshotWriter) Commit() error {
+	if err := w.finish(); err != nil {
+		return err
+	}
+	s := w.store
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.snapshots = slices.DeleteFunc(s.snapshots, func(file snapshotFile) bool { return file.at == w.at })
+	later := slices.IndexFunc(s.snapshots, func(file snapshotFile) bool { return file.at > w.at })
+	if later < 0 {
+		later = len(s.snapshots)
+	}
+	s.snapshots = slices.Insert(s.snapshots, later, w.snapshotFile)
+	return nil
+}
+
+func (w *SnapshotWriter) finish() error {
+	defer w.Abort()
+	fs, temp := w.store.opts.FS, w.path+vfs.TempSuffix
+	return w.store.write(func() (err error) {
+		if err := errors.Join(w.image.Close(), w.file.Sync()); err != nil {
+			return err
+		}
+		if w.size, err = w.store.readSnapshot(temp, w.at, nil); err != nil {
+			return err
+		}
+		file := w.file
+		w.file = nil
+		if err := errors.Join(file.Close(), fs.Rename(temp, w.path)); err != nil {
+			return err
+		}
+		return fs.SyncDir(w.store.opts.DataDir)
+	})
+}
+
+// Abort discards what was written. What it fails to remove, the next Open does.
+func (w *SnapshotWriter) Abort() {
+	if w.file != nil {
+		_ = w.file.Close()
+		_ = w.store.opts.FS.Remove(w.path + vfs.TempSuffix)
+		w.file = nil
+	}
+}
+
+// Hold keeps Purge from the log until release is called.
+func (s *Store) Hold() (release func()) {
+	add := func(n int) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.holds += n
+	}
+	add(1)
+	return sync.OnceFunc(func() { add(-1) })
+}
+
+// Purge keeps the newest Retain snapshots that are not known to be bad, with all
+// of the log from the oldest of them, and removes the rest.
+func (s *Store) Purge() error {
+	s.mu.Lock()
+	oldest, kept := len(s.snapshots), 0
+	for oldest > 0 && kept < s.opts.Retain {
+		if oldest--; s.snapshots[oldest].flaw == nil {
+			kept++
+		}
+	}
+	if kept == 0 || kept < s.opts.Retain {
+		s.mu.Unlock()
+		return nil
+	}
+	dead, base, held := s.snapshots[:oldest], s.snapshots[oldest].at, s.holds > 0
+	s.snapshots = slices.Clone(s.snapshots[oldest:])
+	s.mu.Unlock()
+	return s.writeLog(func(log *txnlog.Log) error {
+		for _, file := range dead {
+			if err := s.opts.FS.Remove(file.path); err != nil {
+				return err
+			}
+		}
+		if held {
+			return nil
+		}
+		return log.Purge(base)
+	})
+}
