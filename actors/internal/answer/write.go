@@ -1,0 +1,58 @@
+package answer
+
+import (
+	"github.com/troupe-zk/troupe/messages/jute"
+	"github.com/troupe-zk/troupe/messages/relay"
+	"github.com/troupe-zk/troupe/messages/txn"
+	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/persistence/tree"
+)
+
+// Bare appends a reply without a body.
+func Bare(w *jute.Writer, xid jute.Xid, zxid zab.Zxid, code jute.Code) {
+	w.EndFrame(w.BeginReply(xid, zxid, code))
+}
+
+// Write appends the reply to a request whose transaction the tree has just applied.
+func Write(w *jute.Writer, t *tree.Tree, r *relay.Request, tx *txn.Txn, effects []tree.Effect) {
+	if tx.Kind == txn.Failed && tx.Culprit == txn.WholeRequest {
+		Bare(w, r.Xid, t.Applied(), tx.Code)
+		return
+	}
+	start := w.BeginReply(r.Xid, t.Applied(), jute.OK)
+	switch r.Op {
+	case jute.OpMulti:
+		multi(w, tx, effects)
+	case jute.OpCreate:
+		w.String(tx.Changes[0].Path)
+	case jute.OpCreate2, jute.OpCreateContainer, jute.OpCreateTTL:
+		w.String(tx.Changes[0].Path)
+		effects[0].Stat.Encode(w)
+	case jute.OpSetData, jute.OpSetACL:
+		effects[0].Stat.Encode(w)
+	case jute.OpReconfig:
+		config, _ := t.Find(tree.ConfigPath)
+		(&jute.GetDataReply{Data: config.Data(), Stat: config.Stat()}).Encode(w)
+	}
+	w.EndFrame(start)
+}
+
+func multi(w *jute.Writer, tx *txn.Txn, effects []tree.Effect) {
+	for i := range tx.Operations {
+		result := jute.Result{Type: jute.OpError}
+		if i == tx.Culprit {
+			result.Code = tx.Code
+		} else if i > tx.Culprit {
+			result.Code = jute.RuntimeInconsistency
+		}
+		result.Encode(w)
+	}
+	for i, change := range tx.Changes {
+		result := jute.Result{Type: change.Op, Path: change.Path, Stat: effects[i].Stat}
+		if change.Op.IsCreate() && change.Op != jute.OpCreate {
+			result.Type = jute.OpCreate2
+		}
+		result.Encode(w)
+	}
+	w.EndMulti()
+}

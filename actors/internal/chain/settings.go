@@ -1,0 +1,60 @@
+package chain
+
+import (
+	"cmp"
+	"time"
+)
+
+// Settings are the service's own settings. A zero value is Apache's default,
+// unless its comment says otherwise.
+type Settings struct {
+	MinSessionTimeout, MaxSessionTimeout time.Duration
+	// MaxClientCnxns bounds the sockets of one address, and MaxCnxns all of them.
+	// Zero is no limit.
+	MaxClientCnxns, MaxCnxns int
+	// MaxBuffer is jute.maxbuffer, the largest request frame.
+	MaxBuffer int
+	// HandshakeTimeout is how long a socket may stay open without a session.
+	HandshakeTimeout time.Duration
+	// ReapInterval is the time between sweeps of containers and TTL nodes.
+	ReapInterval time.Duration
+
+	LocalSessions, UpgradeLocalSessions  bool
+	ExtendedTypes, EnforceQuota, SkipACL bool
+	Audit                                bool
+	// LeaderRefusesClients is leaderServes=no.
+	LeaderRefusesClients bool
+	// StandaloneDisabled is standaloneEnabled=false, which lets a reconfig leave
+	// a single voter.
+	StandaloneDisabled bool
+
+	// SuperDigest is the digest identity that passes every ACL.
+	SuperDigest string
+	// SASL and X509 allow those schemes in ACLs.
+	SASL, X509 bool
+	// SASLUsers maps users to passwords. Nil leaves SASL unconfigured.
+	SASLUsers      map[string]string
+	SASLSuperUsers []string
+	X509SuperUser  string
+	// RequiredSchemes, unless empty, refuses a connection that has no identity
+	// under any of them.
+	RequiredSchemes []string
+}
+
+const (
+	defaultMinSessionTicks  = 2
+	defaultMaxSessionTicks  = 20
+	defaultMaxBuffer        = 1<<20 - 1
+	defaultHandshakeTimeout = 10 * time.Second
+	defaultReapInterval     = time.Minute
+)
+
+// WithDefaults fills in the zero values.
+func (s Settings) WithDefaults(tick time.Duration) Settings {
+	s.MinSessionTimeout = cmp.Or(s.MinSessionTimeout, defaultMinSessionTicks*tick)
+	s.MaxSessionTimeout = cmp.Or(s.MaxSessionTimeout, defaultMaxSessionTicks*tick)
+	s.MaxBuffer = cmp.Or(s.MaxBuffer, defaultMaxBuffer)
+	s.HandshakeTimeout = cmp.Or(s.HandshakeTimeout, defaultHandshakeTimeout)
+	s.ReapInterval = cmp.Or(s.ReapInterval, defaultReapInterval)
+	return s
+}

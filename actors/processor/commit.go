@@ -1,0 +1,92 @@
+package processor
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/troupe-zk/troupe/actors/internal/chain"
+	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/stage"
+	"github.com/troupe-zk/troupe/messages/jute"
+	"github.com/troupe-zk/troupe/messages/pack"
+	"github.com/troupe-zk/troupe/messages/relay"
+	"github.com/troupe-zk/troupe/messages/txn"
+	"github.com/troupe-zk/troupe/messages/zab"
+)
+
+// work is a run of steps for final.
+type work struct {
+	steps []step
+	// records are those among the steps, and through is the last one's zxid.
+	records [][]zab.Record
+	through zab.Zxid
+}
+
+// commit matches what Zab commits with the requests that wait for it.
+type commit struct {
+	term    *chain.Term
+	order   *order
+	next    work
+	decoder pack.Decoder
+}
+
+func newCommit(term *chain.Term) *commit { return &commit{term: term, order: newOrder()} }
+
+func (c *commit) Receive(ctx *stage.Context, msg stage.Message) error {
+	switch m := msg.(type) {
+	case *chain.Batch:
+		c.order.add(m)
+	case replica.Committed:
+		return c.match(m.Records)
+	case replica.Notice:
+		c.decoder.Reset(m.Body)
+		verdict, err := relay.DecodeVerdict(&c.decoder)
+		if err != nil {
+			return fmt.Errorf("reading the leader's verdict: %w", err)
+		}
+		c.order.answer(verdict.Conn, verdict.Seq, nil, verdict.Code)
+	case replica.Serve:
+		c.pass(ctx)
+		ctx.Send(c.downstream(), msg)
+	}
+	return nil
+}
+
+func (c *commit) match(records []zab.Record) error {
+	c.next.records, c.next.through = append(c.next.records, records), zab.Last(records)
+	c.order.expect(len(records))
+	for i := range records {
+		origin := txn.Origin{Server: zab.NoServer}
+		if c.order.waiting > 0 {
+			c.decoder.Reset(records[i].Body)
+			if origin.Decode(&c.decoder); c.decoder.Err() != nil {
+				return fmt.Errorf("reading %v: %w", records[i].Zxid, c.decoder.Err())
+			}
+		}
+		if origin.Server == c.term.Self {
+			c.order.answer(origin.Conn, origin.Seq, &records[i], jute.OK)
+		} else {
+			c.order.commitOther(&records[i])
+		}
+	}
+	return nil
+}
+
+func (c *commit) Flush(ctx *stage.Context) error {
+	c.pass(ctx)
+	return nil
+}
+
+func (c *commit) pass(ctx *stage.Context) {
+	if len(c.order.steps) > 0 {
+		ready := c.next
+		ready.steps, c.order.steps, c.next = c.order.steps, nil, work{}
+		ctx.Send(c.downstream(), &ready)
+	}
+}
+
+func (c *commit) downstream() *stage.Ref { return cmp.Or(c.term.ToBeApplied, c.term.Final) }
+
+func (c *commit) Describe() string {
+	return fmt.Sprintf("%d requests of %d connections wait for the leader", c.order.waiting, len(c.order.lanes))
+}

@@ -1,0 +1,45 @@
+package processor
+
+import (
+	"bytes"
+
+	"github.com/troupe-zk/troupe/actors/internal/chain"
+	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/stage"
+	"github.com/troupe-zk/troupe/messages/pack"
+)
+
+// forwardBytes is the size at which a forward leaves without waiting for the end
+// of the turn.
+const forwardBytes = 256 << 10
+
+// learnerRequest is follower-request and observer-request, which do the same:
+// admit requests, and forward to the leader those that it must answer.
+type learnerRequest struct {
+	admission
+	encoder pack.Encoder
+}
+
+func newLearnerRequest(term *chain.Term) *learnerRequest {
+	l := new(learnerRequest)
+	l.admission = admission{term: term, upstream: l.gather}
+	return l
+}
+
+func (l *learnerRequest) gather(ctx *stage.Context, batch *chain.Batch) {
+	if batch.Encode(&l.encoder); len(l.encoder.Buf) >= forwardBytes {
+		l.forward(ctx)
+	}
+}
+
+func (l *learnerRequest) Flush(ctx *stage.Context) error {
+	if len(l.encoder.Buf) > 0 {
+		l.forward(ctx)
+	}
+	return nil
+}
+
+func (l *learnerRequest) forward(ctx *stage.Context) {
+	ctx.Send(l.term.Upstream, replica.Forward{Body: bytes.Clone(l.encoder.Buf)})
+	l.encoder.Reset()
+}

@@ -1,0 +1,57 @@
+// Package processor is the ZooKeeper service's request chain, one actor to a
+// file. It is not for use outside Troupe.
+//
+//	leader    leader-request → prep → (Zab) → commit → to-be-applied → final
+//	learner   follower-request or observer-request → (Zab) → commit → final
+//
+// The first processor also hands every request straight to commit, which keeps
+// each connection's order. A standalone server runs the leader's chain without
+// to-be-applied, and a read-only one a learner's with nothing to forward.
+package processor
+
+import (
+	"sync/atomic"
+
+	"github.com/troupe-zk/troupe/actors/internal/chain"
+	"github.com/troupe-zk/troupe/actors/internal/hosted"
+	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/session"
+	"github.com/troupe-zk/troupe/actors/stage"
+	"github.com/troupe-zk/troupe/messages/zab"
+)
+
+// Options are what every term's processors are given.
+type Options struct {
+	*chain.Service
+	// Feeds lead to the users' after-commit processors.
+	Feeds []*hosted.Feed
+	// Watches and DigestMismatches are kept for outsiders to read.
+	Watches          atomic.Int64
+	DigestMismatches atomic.Uint64
+}
+
+// Begin spawns a role's processors as the role's children. They may use each
+// other's addresses from their first message after Started.
+func Begin(ctx *stage.Context, opts *Options, role replica.Term) *chain.Term {
+	term := &chain.Term{Term: role}
+	spawn := func(name string, actor stage.Actor) *stage.Ref {
+		return ctx.Spawn(stage.Spec{Name: name, New: stage.Instance(actor), OnFailure: stage.Escalate})
+	}
+	switch role.Role {
+	case zab.Leading, zab.Standalone:
+		term.Tracker = ctx.Spawn(session.Tracker(opts.Tick, func() *stage.Ref { return term.Prep }))
+		term.Requests = spawn("leader-request", newLeaderRequest(opts.Service, term))
+		term.Prep = spawn("prep", newPrep(opts.Service, term))
+	case zab.Following, zab.Observing:
+		term.Tracker = ctx.Spawn(session.Relay(min(opts.Tick/4, opts.MinSessionTimeout/8), role.Upstream))
+		fallthrough
+	default:
+		term.Requests = spawn(role.Role.String()+"-request", newLearnerRequest(term))
+	}
+	term.Commit = spawn("commit", newCommit(term))
+	if role.Role == zab.Leading {
+		term.ToBeApplied = spawn("to-be-applied", &toBeApplied{term: term})
+	}
+	term.Final = spawn("final", newFinal(opts, term))
+	return term
+}
