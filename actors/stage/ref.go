@@ -99,6 +99,9 @@ func (r *Ref) Name() string { return r.spec.Name }
 // Kind is the label without its number.
 func (r *Ref) Kind() string { return r.spec.Kind }
 
+// Parent is the supervisor's address, nil at the top.
+func (r *Ref) Parent() *Ref { return r.parent }
+
 // Path joins the labels from the top of the tree down.
 func (r *Ref) Path() string {
 	if r.parent == nil {

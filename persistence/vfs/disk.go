@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"bytes"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -144,4 +145,14 @@ func (d *Disk) FlipBit(path string, offset int64, bit int) {
 	if offset < int64(len(node.stored)) {
 		node.stored[offset] ^= 1 << bit
 	}
+}
+
+// Stores reports whether some file holds these bytes durably.
+func (d *Disk) Stores(data []byte) bool {
+	for _, node := range d.durable {
+		if bytes.Contains(node.stored, data) {
+			return true
+		}
+	}
+	return false
 }

@@ -1,0 +1,96 @@
+// Command sim runs whole ensembles of Troupe's shipped actors, codecs and storage
+// on one thread, under faults that a seed picks, and checks Zab's invariants as it
+// goes. Only the clock, randomness, scheduling, network and disk are simulated.
+package main
+
+import (
+	"bufio"
+	"encoding/binary"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"os"
+	"runtime/debug"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+func main() {
+	seed := flag.Uint64("seed", 0, "the first seed (default: a random one)")
+	count := flag.Int("count", 1, "how many consecutive seeds to run")
+	trace := flag.Bool("trace", false, "print every message, fault and log line")
+	name := flag.String("scenario", "", "run a named schedule instead of random faults; \"list\" names them")
+	flag.Parse()
+	seeded := false
+	flag.Visit(func(f *flag.Flag) { seeded = seeded || f.Name == "seed" })
+	if !seeded {
+		*seed = rand.Uint64N(1e12)
+	}
+	debug.SetGCPercent(800) // the heap is tiny, and nearly all of it short-lived
+	out := bufio.NewWriter(os.Stdout)
+	err := batch{*seed, *count, *name, *trace}.run(out)
+	if err = errors.Join(err, out.Flush()); err != nil {
+		fmt.Fprintln(os.Stderr, "sim:", err)
+		os.Exit(1)
+	}
+}
+
+// batch is a run of consecutive seeds.
+type batch struct {
+	first    uint64
+	count    int
+	scenario string
+	trace    bool
+}
+
+// progressEvery is how many seeds lie between lines of progress.
+const progressEvery = 1000
+
+func (b batch) run(out *bufio.Writer) error {
+	if b.scenario == "list" {
+		for _, s := range scenarios {
+			fmt.Fprintf(out, "%-34s ZOOKEEPER-%s\n", s.name, s.tickets)
+		}
+		return nil
+	}
+	s, err := findScenario(b.scenario)
+	if err != nil {
+		return err
+	}
+	if b.count < 1 || flag.NArg() > 0 {
+		return errors.New("-count must be at least 1, and there are no arguments but flags")
+	}
+	var trace io.Writer
+	if b.trace {
+		trace = out
+	}
+	began, reached, hash := time.Now(), tally{}, xxhash.New()
+	for i := range b.count {
+		seed := b.first + uint64(i)
+		c := s.run(seed, trace)
+		reached.merge(c.reached)
+		_, _ = hash.Write(binary.BigEndian.AppendUint64(nil, c.hash.Sum64())) // a hash never fails
+		if c.failure != nil {
+			fmt.Fprintf(out, "seed %d failed %v\nreplay it: %s\nFAILED, trace hash %016x\n", seed, c.failure, b.replay(seed), c.hash.Sum64())
+			return fmt.Errorf("seed %d failed", seed)
+		}
+		if (i+1)%progressEvery == 0 {
+			fmt.Fprintf(os.Stderr, "%d of %d seeds have passed\n", i+1, b.count)
+		}
+	}
+	reached.print(out)
+	fmt.Fprintf(os.Stderr, "%.1f seeds a second\n", float64(b.count)/time.Since(began).Seconds())
+	fmt.Fprintf(out, "passed %d from seed %d, trace hash %016x\n", b.count, b.first, hash.Sum64())
+	return nil
+}
+
+func (b batch) replay(seed uint64) string {
+	command := fmt.Sprintf("go run ./bench/sim -seed %d -trace", seed)
+	if b.scenario != "" {
+		command += " -scenario " + b.scenario
+	}
+	return command
+}

@@ -1,0 +1,269 @@
+package main
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/troupe-zk/troupe/actors/member"
+	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/server"
+	"github.com/troupe-zk/troupe/actors/stage"
+	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/persistence/store"
+)
+
+const (
+	clientPort   = 2181
+	peerPort     = 2888
+	electionPort = 3888
+	dataDir      = "/data"
+)
+
+// node is a server's host and disk, which outlive its processes.
+type node struct {
+	c    *cluster
+	id   zab.ServerID
+	name string
+	host *host
+	// config is its configuration file; nil when standalone.
+	config *zab.Membership
+	drive
+
+	// These belong to its latest process.
+	process *process
+	stage   *stage.Stage
+	server  *server.Server
+	board   *replica.Board
+	// held are the actors whose turns wait, by kind.
+	held map[string][]*stage.Ref
+
+	// trap, if set, sees each message before its actor does, and reports that it has sprung.
+	trap func(to *stage.Ref, msg stage.Message) bool
+	// manual keeps it down, once stopped, until start is called.
+	manual bool
+}
+
+func (n *node) clientAddr() string { return fmt.Sprintf("%s:%d", n.name, clientPort) }
+
+func (n *node) member(observer bool) zab.Member {
+	return zab.Member{ID: n.id, Host: n.name, PeerPort: peerPort, ElectionPort: electionPort, Observer: observer, ClientHost: n.name, ClientPort: clientPort}
+}
+
+func (n *node) up() bool { return n.server != nil && !n.process.dead }
+
+func (n *node) status() replica.Status {
+	if !n.up() {
+		return replica.Status{}
+	}
+	return n.board.Status()
+}
+
+// start boots the shipped server, unless it runs already.
+func (n *node) start() {
+	c := n.c
+	if n.process != nil && !n.process.dead || c.over {
+		return
+	}
+	c.logf("%s starts", n.name)
+	p := c.newProcess(n.host)
+	if !c.quiet && c.chance(0.3) {
+		p.rate, p.skew = 1+(c.rand.Float64()-0.5)*2*maxDrift, c.between(0, 2*time.Hour)-time.Hour
+	}
+	n.process, n.server, n.board, n.held, n.host.off = p, nil, new(replica.Board), map[string][]*stage.Ref{}, false
+	c.retry()
+
+	var seed [32]byte
+	binary.LittleEndian.PutUint64(seed[:], c.rand.Uint64())
+	log := n.logger()
+	n.stage = stage.New(stage.Env{
+		Clock: p, Seed: &seed, System: c.system, Log: log,
+		Schedule: func(r *stage.Ref) { n.schedule(p, r) },
+		Before: func(to *stage.Ref, msg stage.Message) {
+			if !p.dead {
+				n.deliver(to, msg)
+			}
+		},
+	})
+	started, err := server.Start(n.stage, n.options(p, log))
+	switch {
+	case p.dead:
+	case err != nil:
+		n.exited(err)
+	default:
+		n.server = started
+		c.checkBoot(n)
+	}
+}
+
+// maxDrift is how much faster or slower than true time a server's clock may run.
+const maxDrift = 0.1
+
+func (n *node) options(p *process, log zerolog.Logger) server.Options {
+	c := n.c
+	listener, err := p.Listen(n.clientAddr())
+	if err != nil {
+		panic(err)
+	}
+	return server.Options{
+		Listeners: []server.Listener{{Listener: listener}},
+		Settings: server.Settings{
+			ExtendedTypes: true, ReapInterval: 4 * c.tick, LocalSessions: c.localSessions, UpgradeLocalSessions: c.localSessions,
+			SkipACL: c.reconfig, HandshakeTimeout: 10 * c.tick,
+		},
+		Member: member.Options{
+			Self: n.id, Config: n.config, Network: p, Board: n.board, Limits: c.limits,
+			Timing:   replica.Timing{Tick: c.tick, Init: 8 * c.tick, Sync: 4 * c.tick, Dial: 5 * c.tick},
+			Diskless: c.diskless, Reconfig: c.reconfig, ReadOnlyMode: c.readOnly,
+			Store: store.Options{
+				FS: n.disk.Mount(), DataDir: dataDir, SegmentBytes: c.segmentBytes, Retain: c.retain, Salt: c.rand.Uint32, Log: log,
+			},
+			OnConfig: func(config *zab.Membership) error {
+				if !p.dead {
+					n.config = config
+				}
+				return nil
+			},
+		},
+	}
+}
+
+func (n *node) logger() zerolog.Logger {
+	if n.c.trace == nil {
+		return zerolog.Nop()
+	}
+	out := zerolog.ConsoleWriter{Out: traceWriter{n}, NoColor: true, PartsExclude: []string{zerolog.TimestampFieldName}, FieldsExclude: []string{"stack"}}
+	return zerolog.New(out).Level(zerolog.DebugLevel)
+}
+
+type traceWriter struct{ n *node }
+
+func (t traceWriter) Write(line []byte) (int, error) {
+	t.n.c.logf("%s %s", t.n.name, strings.TrimSpace(string(line)))
+	return len(line), nil
+}
+
+// schedule gives an actor its turn after a random wait, which is how the seed picks
+// the order in which mailboxes run.
+func (n *node) schedule(p *process, r *stage.Ref) {
+	c, wait := n.c, 30*time.Microsecond
+	if r.Blocking() {
+		wait = c.diskTime
+	}
+	if c.stalling > 0 && c.chance(c.stalling) {
+		wait = 2 * c.tick
+	}
+	p.later(c.between(0, wait), func() {
+		if waiting, held := n.held[r.Kind()]; held {
+			n.held[r.Kind()] = append(waiting, r)
+			return
+		}
+		c.record(n.name, r.Kind())
+		r.RunTurn(pick(c.world, 1, 3, 100, 100))
+		if !p.dead {
+			n.afterTurn()
+		}
+	})
+}
+
+func (n *node) afterTurn() {
+	if n.metaChanged {
+		n.c.checkDisk(n)
+	}
+	select {
+	case <-n.server.Done():
+		n.exited(n.server.Err())
+	default:
+	}
+}
+
+// hold keeps the actors of a kind from running, until release.
+func (n *node) hold(kind string) { n.held[kind] = n.held[kind] }
+
+func (n *node) release(kind string) {
+	waiting := n.held[kind]
+	delete(n.held, kind)
+	for _, r := range waiting {
+		n.schedule(n.process, r)
+	}
+}
+
+func (n *node) deliver(to *stage.Ref, msg stage.Message) {
+	n.c.tapActor(n, to, msg)
+	if trap := n.trap; trap != nil {
+		if n.trap = nil; !trap(to, msg) {
+			n.trap = trap
+		}
+	}
+}
+
+// exited judges a process that has stopped by itself.
+func (n *node) exited(err error) {
+	n.c.logf("%s exits: %v", n.name, err)
+	damage := new(store.DamageError)
+	switch {
+	case errors.As(err, &damage) && n.c.standalone() && n.everFlipped:
+		n.c.reached.add(pathDamaged)
+		n.c.over = true // it can do nothing but stop, and name the place
+	case err != nil && !n.excuses(err):
+		n.c.failf("%s stopped for no fault that it was given: %v", n.name, err)
+	}
+	n.die(false)
+}
+
+// excuses reports whether an error comes from an injected fault.
+func (n *node) excuses(err error) bool {
+	damage := new(store.DamageError)
+	return strings.Contains(err.Error(), injected) || errors.As(err, &damage) && n.everFlipped
+}
+
+// die ends the process. A service manager starts it again before long.
+func (n *node) die(powerCut bool) {
+	c := n.c
+	if n.process == nil || n.process.dead {
+		return
+	}
+	if n.status().Phase == replica.PhaseSync {
+		c.reached.add(pathCrashInSync)
+	}
+	n.process.die(powerCut)
+	n.stage.Abandon()
+	n.disk.Kill()
+	if powerCut {
+		n.host.off = true
+		n.disk.PowerCut(c.rand)
+		n.viewed = nil
+	}
+	c.after(0, func() { c.checkDisk(n) })
+	last := n.process
+	c.after(c.between(0, c.tick*pick[time.Duration](c.world, 1, 1, 4, 12)), func() {
+		if n.process == last && !n.manual {
+			n.start()
+		}
+	})
+}
+
+func (n *node) kill() {
+	n.c.logf("%s is killed", n.name)
+	n.die(false)
+}
+
+func (n *node) cutPower() {
+	n.c.logf("%s loses power", n.name)
+	n.die(true)
+}
+
+// disarm removes the faults that are waiting or lasting.
+func (n *node) disarm() {
+	n.trap, n.diskTrap, n.manual = nil, nil, false
+	for _, kind := range sortedKeys(n.held) {
+		n.release(kind)
+	}
+	if n.up() && n.process.paused {
+		n.process.resume()
+	}
+}

@@ -1,0 +1,114 @@
+package main
+
+import (
+	"container/heap"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+// world is the single thread on which everything runs: a queue of events in
+// virtual time, and the one source of chance.
+type world struct {
+	rand   *rand.Rand
+	now    time.Duration
+	events eventQueue
+	serial uint64
+
+	hash    *xxhash.Digest
+	trace   io.Writer // nil unless a readable trace is wanted
+	reached tally
+	// failure is the first broken invariant. It ends the run.
+	failure error
+}
+
+type event struct {
+	at     time.Duration
+	serial uint64
+	run    func() // nil once cancelled
+}
+
+type eventQueue []*event
+
+func (q eventQueue) Len() int { return len(q) }
+func (q eventQueue) Less(i, j int) bool {
+	return q[i].at < q[j].at || q[i].at == q[j].at && q[i].serial < q[j].serial
+}
+func (q eventQueue) Swap(i, j int) { q[i], q[j] = q[j], q[i] }
+func (q *eventQueue) Push(e any)   { *q = append(*q, e.(*event)) }
+func (q *eventQueue) Pop() any {
+	last := (*q)[len(*q)-1]
+	*q = (*q)[:len(*q)-1]
+	return last
+}
+
+func newWorld(seed uint64, trace io.Writer) *world {
+	return &world{rand: rand.New(rand.NewPCG(seed, 0)), hash: xxhash.New(), trace: trace, reached: tally{}}
+}
+
+func (w *world) after(d time.Duration, run func()) *event {
+	w.serial++
+	e := &event{w.now + d, w.serial, run}
+	heap.Push(&w.events, e)
+	return e
+}
+
+// maxEvents ends a run that spins without letting time pass.
+const maxEvents = 5_000_000
+
+// runUntil runs events until done is true, and reports whether that happened
+// within limit.
+func (w *world) runUntil(limit time.Duration, done func() bool) bool {
+	end := w.now + limit
+	for w.failure == nil && !done() {
+		if len(w.events) == 0 || w.events[0].at > end {
+			w.now = end
+			return false
+		}
+		e := heap.Pop(&w.events).(*event)
+		if w.now = e.at; e.run != nil {
+			e.run()
+		}
+		if w.serial > maxEvents {
+			w.failf("liveness: more than %d events; something spins", maxEvents)
+		}
+	}
+	return w.failure == nil
+}
+
+func (w *world) runFor(d time.Duration) { w.runUntil(d, func() bool { return false }) }
+
+func (w *world) failf(format string, args ...any) {
+	if w.failure == nil {
+		w.failure = fmt.Errorf("at %v: %s", w.now, fmt.Sprintf(format, args...))
+		w.logf("FAILED: "+format, args...)
+	}
+}
+
+// logf adds a line to the readable trace. It has no effect on the run.
+func (w *world) logf(format string, args ...any) {
+	if w.trace != nil {
+		fmt.Fprintf(w.trace, "%11.6f %s\n", w.now.Seconds(), fmt.Sprintf(format, args...))
+	}
+}
+
+// record adds a step to the trace's hash.
+func (w *world) record(who, what string) {
+	var now [8]byte
+	binary.LittleEndian.PutUint64(now[:], uint64(w.now))
+	_, _ = w.hash.Write(now[:]) // a hash never fails
+	_, _ = w.hash.WriteString(who)
+	_, _ = w.hash.WriteString(what)
+}
+
+func (w *world) chance(p float64) bool { return w.rand.Float64() < p }
+
+func (w *world) between(low, high time.Duration) time.Duration {
+	return low + time.Duration(w.rand.Int64N(int64(high-low)+1))
+}
+
+func pick[T any](w *world, from ...T) T { return from[w.rand.IntN(len(from))] }
