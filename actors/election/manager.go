@@ -200,7 +200,9 @@ func (m *manager) admit(ctx *stage.Context, greeted link.Greeted) error {
 		return err
 	}
 	p := m.peer(hello.From)
-	if p.id < m.opts.Self && p.addr != "" {
+	// An announcement is kept if dialling has failed: the member may have been
+	// given another address while it was away, and only a link can tell it so.
+	if unreachable := p.link == nil && p.complained; p.id < m.opts.Self && p.addr != "" && !unreachable {
 		greeted.Discard()
 		m.dial(ctx, p)
 		return nil
@@ -254,7 +256,7 @@ func (m *manager) arrived(ctx *stage.Context, msg arrived) {
 func (m *manager) workerStopped(ctx *stage.Context, worker *stage.Ref) {
 	for _, p := range m.sortedPeers() {
 		if worker == p.send || worker == p.recv {
-			// An announcement is always hung up on, by a peer that is alive.
+			// An announcement is mostly hung up on, by a peer that is alive.
 			m.lose(ctx, p, p.up || p.id < m.opts.Self)
 		}
 	}

@@ -179,6 +179,9 @@ func (p *peer) look(ctx *stage.Context) (err error) {
 	if p.opts.ReadOnlyMode && p.seat.Meta.Bound && !p.seat.Damaged() {
 		p.timer = ctx.After(p.opts.Timing.Tick, readOnlyDue{})
 	}
+	if own, listed := p.seat.Quorums.Member(p.opts.Self); listed {
+		p.own = own // a joiner may be elected, and is then sought where the pending change puts it
+	}
 	return p.reconfigure(ctx, p.seat.Quorums.Active)
 }
 

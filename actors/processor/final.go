@@ -45,7 +45,11 @@ type final struct {
 }
 
 func newFinal(opts *Options, term *chain.Term) *final {
-	return &final{opts: opts, term: term, tree: opts.Tree, clients: map[uint64]*client{}, bySession: map[jute.SessionID]*client{}}
+	f := &final{opts: opts, term: term, tree: opts.Tree, clients: map[uint64]*client{}, bySession: map[jute.SessionID]*client{}}
+	if term.Role == zab.Leading {
+		f.own = new(digests)
+	}
+	return f
 }
 
 func (f *final) Receive(ctx *stage.Context, msg stage.Message) error {

@@ -22,10 +22,7 @@ type digestCheck struct {
 // noteDigest needs the tree's lock.
 func (f *final) noteDigest() {
 	f.latest = relay.Digest{Zxid: f.tree.Applied(), Sum: f.tree.Digest()}
-	if f.term.Role == zab.Leading {
-		if f.own == nil {
-			f.own = new(digests)
-		}
+	if f.own != nil {
 		f.own.note(f.latest)
 	}
 }

@@ -83,7 +83,7 @@ func newCluster(seed uint64, trace io.Writer, choose func(*world) shape) *cluste
 		n := &node{c: c, id: zab.ServerID(id), name: fmt.Sprintf("s%d", id)}
 		n.host = c.addHost(n.name)
 		n.insertDisk(vfs.NewDisk())
-		c.nodes, members = append(c.nodes, n), append(members, n.member(id > c.voters))
+		c.nodes, members = append(c.nodes, n), append(members, n.member(id > c.voters && id <= c.voters+c.observers))
 	}
 	listed := members[:c.voters+c.observers]
 	c.ledger = newLedger(c, membership(listed))
@@ -154,9 +154,12 @@ func (c *cluster) await(what string, holds func() bool) {
 	if !c.runUntil(150*c.tick, func() bool { return c.over || holds() }) {
 		c.failf("gave up waiting until %s", what)
 	}
+	if c.failure != nil || c.over {
+		panic(runEnded{})
+	}
 }
 
-// settle stops all faults, and checks invariant 12 and then the clients' history.
+// settle stops all faults, and checks invariant 12.
 func (c *cluster) settle() {
 	c.logf("faults stop")
 	c.quiet, c.lagging, c.stalling = true, 0, 0
@@ -173,10 +176,7 @@ func (c *cluster) settle() {
 	c.await("invariant 12: every request is answered, and every abandoned session and due node is gone", func() bool {
 		return c.converged() && c.ledger.tidy() && !slices.ContainsFunc(c.clients, (*client).waiting)
 	})
-	if c.failure == nil && !c.over {
-		c.compareTrees()
-	}
-	c.checkHistory()
+	c.compareTrees()
 }
 
 func (c *cluster) converged() bool {

@@ -17,6 +17,8 @@ import (
 // drive is a node's disk, and what the simulator knows about it.
 type drive struct {
 	disk *vfs.Disk
+	// opened says that the latest process has used the disk.
+	opened bool
 	// diskTrap, if set, sees each change before the disk does, and may fail it.
 	diskTrap func(op vfs.Op, path string) error
 
@@ -55,7 +57,7 @@ func (n *node) insertDisk(disk *vfs.Disk) {
 }
 
 func (n *node) beforeDisk(op vfs.Op, path string) error {
-	if n.diskTrap != nil {
+	if n.opened = true; n.diskTrap != nil {
 		if err := n.diskTrap(op, path); err != nil || n.process.dead {
 			return err
 		}
@@ -79,6 +81,10 @@ func (n *node) beforeDisk(op vfs.Op, path string) error {
 }
 
 func isSegment(path string) bool { return strings.HasPrefix(filepath.Base(path), "log-") }
+
+func isSnapshot(path string) bool {
+	return strings.HasPrefix(filepath.Base(path), "snapshot-") && !strings.HasSuffix(path, vfs.TempSuffix)
+}
 
 // view runs the shipped recovery on a copy of what is durable.
 func (n *node) view() *view {
@@ -127,12 +133,7 @@ func (n *node) logged(z zab.Zxid) bool {
 
 // flip damages a snapshot, or a part of the log that a later batch vouches for.
 func (n *node) flip() bool {
-	var targets []string
-	for _, path := range n.disk.Paths() {
-		if n.vouched[path] > 0 || strings.Contains(path, "snapshot-") && !strings.HasSuffix(path, vfs.TempSuffix) {
-			targets = append(targets, path)
-		}
-	}
+	targets := slices.DeleteFunc(n.disk.Paths(), func(path string) bool { return n.vouched[path] == 0 && !isSnapshot(path) })
 	if len(targets) == 0 {
 		return false
 	}
@@ -141,11 +142,14 @@ func (n *node) flip() bool {
 	if isSegment(path) {
 		size = n.vouched[path]
 	}
-	offset := n.c.rand.IntN(size)
+	n.flipAt(path, n.c.rand.IntN(size))
+	return true
+}
+
+func (n *node) flipAt(path string, offset int) {
 	n.c.logf("%s has a bit flipped at offset %d of %s", n.name, offset, path)
 	n.disk.FlipBit(path, int64(offset), n.c.rand.IntN(8))
 	n.flipped, n.everFlipped, n.viewed = append(n.flipped, path), true, nil
-	return true
 }
 
 func (n *node) wipe() {

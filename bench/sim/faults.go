@@ -49,7 +49,6 @@ func (c *cluster) play() {
 			pick(c.world, chosen...)(c, victim)
 		}
 	}
-	c.settle()
 }
 
 func (c *cluster) spell() time.Duration {
@@ -72,12 +71,16 @@ func (c *cluster) crashAll(*node) {
 
 // crashOnDisk strikes between two of the next few disk operations.
 func (c *cluster) crashOnDisk(n *node) {
-	left := c.rand.IntN(12)
+	c.strikeWithin(n, 12, func() { c.crash(n) })
+}
+
+func (c *cluster) strikeWithin(n *node, operations int, strike func()) {
+	left := c.rand.IntN(operations)
 	n.diskTrap = func(vfs.Op, string) error {
 		if left--; left < 0 {
 			n.diskTrap = nil
 			c.reached.add(pathCrashOnDisk)
-			c.crash(n)
+			strike()
 		}
 		return nil
 	}
@@ -133,7 +136,9 @@ func (c *cluster) partition(n *node) {
 			}
 		}
 	}
-	c.setCut(routes, true)
+	if c.setCut(routes, true); c.chance(0.3) {
+		c.hangUpOn(n)
+	}
 	c.after(c.spell(), func() { c.setCut(routes, false) })
 }
 
@@ -144,6 +149,16 @@ func (c *cluster) setCut(routes []route, cut bool) {
 	}
 	if !cut {
 		c.retry()
+	}
+}
+
+// hangUpOn resets the far ends of a member's links. Cut off, it learns nothing of that.
+func (c *cluster) hangUpOn(n *node) {
+	for _, e := range n.process.ends {
+		if e.port != clientPort && e.peer.ended == nil {
+			e.peer.ended = errReset
+			e.peer.wake()
+		}
 	}
 }
 

@@ -78,6 +78,9 @@ var registerModel = porcupine.Model{
 
 // checkHistory is invariant 10.
 func (c *cluster) checkHistory() {
+	if c.failure != nil {
+		return
+	}
 	byRegister := map[string][]porcupine.Operation{}
 	for _, op := range c.history.operations {
 		version, committed := c.ledger.writes[op.value]

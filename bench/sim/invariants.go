@@ -24,7 +24,7 @@ import (
 func leads(role *stage.Ref) bool { return role.Name() == "leader" || role.Name() == "standalone" }
 
 // keepsNothing reports whether a member is an observer without a disk.
-func (n *node) keepsNothing() bool { return n.c.diskless && len(n.disk.Paths()) == 0 }
+func (n *node) keepsNothing() bool { return n.c.diskless && !n.opened }
 
 // tapActor sees each message that an actor of a live server is about to receive.
 func (c *cluster) tapActor(n *node, to *stage.Ref, msg stage.Message) {
@@ -174,7 +174,8 @@ func (c *cluster) checkDisk(n *node) {
 	}
 	outranked := func(id zab.ServerID) bool {
 		other := c.nodes[id-1]
-		return !other.suspect() && other.view().position().Compare(v.position()) <= 0
+		theirs, ours := other.view().position(), v.position()
+		return !other.suspect() && (theirs.Epoch < ours.Epoch || theirs.Epoch == ours.Epoch && theirs.Zxid <= ours.Zxid)
 	}
 	if isMajority(c.ledger.config, outranked) {
 		c.failf("invariant 4: %s lacks %v, which is committed, and has the best history of some quorum", n.name, last)

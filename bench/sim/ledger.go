@@ -217,3 +217,8 @@ func (l *ledger) tidy() bool {
 		return due && ref.NumChildren() == 0
 	})) == 0
 }
+
+func (l *ledger) closes(z zab.Zxid, session jute.SessionID) bool {
+	tx := &l.entries[z].txn
+	return tx.Kind == txn.CloseSession && tx.Session == session
+}

@@ -22,7 +22,7 @@ func main() {
 	seed := flag.Uint64("seed", 0, "the first seed (default: a random one)")
 	count := flag.Int("count", 1, "how many consecutive seeds to run")
 	trace := flag.Bool("trace", false, "print every message, fault and log line")
-	name := flag.String("scenario", "", "run a named schedule instead of random faults; \"list\" names them")
+	name := flag.String("scenario", "", "run a named schedule instead of random faults, or \"all\" of them; \"list\" names them")
 	flag.Parse()
 	seeded := false
 	flag.Visit(func(f *flag.Flag) { seeded = seeded || f.Name == "seed" })
@@ -33,10 +33,14 @@ func main() {
 	out := bufio.NewWriter(os.Stdout)
 	err := batch{*seed, *count, *name, *trace}.run(out)
 	if err = errors.Join(err, out.Flush()); err != nil {
-		fmt.Fprintln(os.Stderr, "sim:", err)
+		if !errors.Is(err, errFailed) { // which has had the last line
+			fmt.Fprintln(os.Stderr, "sim:", err)
+		}
 		os.Exit(1)
 	}
 }
+
+var errFailed = errors.New("a seed failed")
 
 // batch is a run of consecutive seeds.
 type batch struct {
@@ -52,11 +56,11 @@ const progressEvery = 1000
 func (b batch) run(out *bufio.Writer) error {
 	if b.scenario == "list" {
 		for _, s := range scenarios {
-			fmt.Fprintf(out, "%-34s ZOOKEEPER-%s\n", s.name, s.tickets)
+			fmt.Fprintf(out, "%-32s %s\n", s.name, s.tickets)
 		}
 		return nil
 	}
-	s, err := findScenario(b.scenario)
+	chosen, err := findScenarios(b.scenario)
 	if err != nil {
 		return err
 	}
@@ -70,27 +74,32 @@ func (b batch) run(out *bufio.Writer) error {
 	began, reached, hash := time.Now(), tally{}, xxhash.New()
 	for i := range b.count {
 		seed := b.first + uint64(i)
-		c := s.run(seed, trace)
-		reached.merge(c.reached)
-		_, _ = hash.Write(binary.BigEndian.AppendUint64(nil, c.hash.Sum64())) // a hash never fails
-		if c.failure != nil {
-			fmt.Fprintf(out, "seed %d failed %v\nreplay it: %s\nFAILED, trace hash %016x\n", seed, c.failure, b.replay(seed), c.hash.Sum64())
-			return fmt.Errorf("seed %d failed", seed)
+		for _, s := range chosen {
+			c := s.run(seed, trace)
+			reached.merge(c.reached)
+			_, _ = hash.Write(binary.BigEndian.AppendUint64(nil, c.hash.Sum64())) // a hash never fails
+			if c.failure != nil {
+				fmt.Fprintf(out, "seed %d failed %v\nreplay it: %s\nFAILED, trace hash %016x\n", seed, c.failure, s.replay(seed), c.hash.Sum64())
+				return errFailed
+			}
 		}
 		if (i+1)%progressEvery == 0 {
 			fmt.Fprintf(os.Stderr, "%d of %d seeds have passed\n", i+1, b.count)
 		}
 	}
 	reached.print(out)
+	if err := out.Flush(); err != nil {
+		return err
+	}
 	fmt.Fprintf(os.Stderr, "%.1f seeds a second\n", float64(b.count)/time.Since(began).Seconds())
 	fmt.Fprintf(out, "passed %d from seed %d, trace hash %016x\n", b.count, b.first, hash.Sum64())
 	return nil
 }
 
-func (b batch) replay(seed uint64) string {
+func (s scenario) replay(seed uint64) string {
 	command := fmt.Sprintf("go run ./bench/sim -seed %d -trace", seed)
-	if b.scenario != "" {
-		command += " -scenario " + b.scenario
+	if s.name != "" {
+		command += " -scenario " + s.name
 	}
 	return command
 }

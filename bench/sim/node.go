@@ -75,6 +75,7 @@ func (n *node) start() {
 		p.rate, p.skew = 1+(c.rand.Float64()-0.5)*2*maxDrift, c.between(0, 2*time.Hour)-time.Hour
 	}
 	n.process, n.server, n.board, n.held, n.host.off = p, nil, new(replica.Board), map[string][]*stage.Ref{}, false
+	n.opened = false
 	c.retry()
 
 	var seed [32]byte
@@ -182,7 +183,11 @@ func (n *node) afterTurn() {
 }
 
 // hold keeps the actors of a kind from running, until release.
-func (n *node) hold(kind string) { n.held[kind] = n.held[kind] }
+func (n *node) hold(kind string) {
+	if _, held := n.held[kind]; !held {
+		n.held[kind] = nil
+	}
+}
 
 func (n *node) release(kind string) {
 	waiting := n.held[kind]

@@ -1,0 +1,64 @@
+package main
+
+import (
+	"bufio"
+	"io"
+	"strings"
+	"testing"
+)
+
+func TestRandomFaults(t *testing.T) {
+	t.Parallel()
+	reached := tally{}
+	for seed := range uint64(100) {
+		c := randomFaults.run(seed, nil)
+		if reached.merge(c.reached); c.failure != nil {
+			t.Fatalf("%v\n%s", c.failure, randomFaults.replay(seed))
+		}
+	}
+	for _, p := range allPaths {
+		if reached[p] == 0 {
+			t.Errorf("no run reached %q", p)
+		}
+	}
+}
+
+func TestScenarios(t *testing.T) {
+	t.Parallel()
+	for _, s := range scenarios {
+		t.Run(s.name, func(t *testing.T) {
+			for seed := range uint64(5) {
+				if c := s.run(seed, nil); c.failure != nil {
+					t.Fatalf("%v\n%s", c.failure, s.replay(seed))
+				}
+			}
+		})
+	}
+}
+
+func TestASeedGivesOneTrace(t *testing.T) {
+	t.Parallel()
+	hashes := map[uint64]bool{}
+	for seed := range uint64(8) {
+		plain, traced := randomFaults.run(seed, nil).hash.Sum64(), randomFaults.run(seed, io.Discard).hash.Sum64()
+		if plain != traced {
+			t.Errorf("seed %d gave the hashes %x and %x", seed, plain, traced)
+		}
+		if hashes[plain] {
+			t.Errorf("seed %d gave the trace of an earlier one", seed)
+		}
+		hashes[plain] = true
+	}
+}
+
+func TestAFailureNamesItsReplay(t *testing.T) {
+	scenarios = append(scenarios, scenario{"doomed", "", three, func(c *cluster) { c.await("pigs fly", func() bool { return false }) }})
+	defer func() { scenarios = scenarios[:len(scenarios)-1] }()
+	var printed strings.Builder
+	out := bufio.NewWriter(&printed)
+	err := batch{first: 7, count: 2, scenario: "doomed"}.run(out)
+	_ = out.Flush()
+	if err == nil || !strings.Contains(printed.String(), "go run ./bench/sim -seed 7 -trace -scenario doomed") {
+		t.Fatalf("got the error %v, and:\n%s", err, &printed)
+	}
+}
