@@ -25,7 +25,7 @@ const (
 // Attempt numbers the parent's requests, so that it can ignore stale answers.
 type Attempt uint64
 
-// Look starts an election. The parent gets Elected or NewerConfig.
+// Look starts an election. The parent gets Elected, NewerConfig or Drafted.
 type Look struct {
 	Attempt  Attempt
 	Standing Standing
@@ -50,6 +50,10 @@ type NewerConfig struct {
 	Attempt Attempt
 	Config  *zab.Membership
 }
+
+// Drafted says that a pending change of membership gives this observer a vote,
+// which its quorum may need. The parent must Look again, as a voter.
+type Drafted struct{ Attempt Attempt }
 
 // Established tells the election that the member is synced.
 type Established struct {
@@ -167,6 +171,13 @@ func (e *election) hear(ctx *stage.Context, from zab.ServerID, n zab.Notificatio
 	}
 	if e.poll.role == zab.Looking && n.Quorums.Active.Version > standing.Quorums.Active.Version {
 		ctx.Send(ctx.Parent(), NewerConfig{e.attempt, n.Quorums.Active})
+		e.withdraw(ctx)
+		return
+	}
+	// Observers are sent only what is committed, so this is how one learns of that.
+	if pending := n.Quorums.Pending; e.poll.role == zab.Looking && standing.Observer && !n.Established &&
+		pending != nil && pending.Version > standing.Quorums.Active.Version && pending.IsVoter(e.opts.Self) {
+		ctx.Send(ctx.Parent(), Drafted{e.attempt})
 		e.withdraw(ctx)
 		return
 	}

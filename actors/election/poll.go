@@ -15,7 +15,7 @@ type Standing struct {
 	Ensemble   zab.EnsembleID
 	HasHistory bool
 	// Abstains is set for an observer or a damaged member.
-	Abstains bool
+	Abstains, Observer bool
 }
 
 // Poll is one member's view of Fast Leader Election, with no clock and no I/O.
@@ -89,9 +89,10 @@ func (p *Poll) Hear(from zab.ServerID, n zab.Notification) Reaction {
 		return answer
 	}
 	switch {
-	case n.Round > p.round:
+	// A joiner's empty vote raises nobody's round, so it takes theirs, even a lower one.
+	case n.Round > p.round || p.vote.Leader == zab.NoServer:
 		p.round, p.vote = n.Round, p.firstVote()
-		if n.Vote.Beats(p.vote) {
+		if n.Vote.Beats(p.vote) || p.vote.Leader == zab.NoServer {
 			p.vote = n.Vote
 		}
 		return TellAll

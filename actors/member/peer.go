@@ -46,6 +46,8 @@ type peer struct {
 	config    *zab.Membership
 	announced zab.Zxid // the version that OnConfig knows
 	observer  bool
+	// drafted makes an observer a voter for one election and the role after it.
+	drafted bool
 
 	own                    zab.Member
 	peerPort, electionPort port
@@ -118,6 +120,11 @@ func (p *peer) Receive(ctx *stage.Context, msg stage.Message) error {
 			p.config = newer(p.config, msg.Config)
 			return p.restart(ctx, "another member has a newer membership")
 		}
+	case election.Drafted:
+		if msg.Attempt == p.attempt {
+			p.drafted = true
+			return p.restart(ctx, "a pending change of membership needs this observer's vote")
+		}
 
 	case replica.Established:
 		p.fruitless = 0
@@ -165,7 +172,7 @@ func (p *peer) look(ctx *stage.Context) (err error) {
 	p.attempt++
 	standing := election.Standing{
 		Position: zab.Position{Epoch: p.seat.Meta.CurrentEpoch, Zxid: p.seat.History().Last()},
-		Quorums:  p.seat.Quorums, HasHistory: p.seat.HasHistory(), Abstains: p.observer || p.seat.Damaged(),
+		Quorums:  p.seat.Quorums, HasHistory: p.seat.HasHistory(), Abstains: p.observer || p.seat.Damaged(), Observer: p.observer,
 	}
 	if p.seat.Meta.Bound {
 		standing.Ensemble = p.seat.Meta.Ensemble

@@ -68,7 +68,9 @@ func (p *peer) close() error {
 // settle makes all that the last role left durable, draws the conclusions, and
 // returns the seat for the next. No vote may be cast before.
 func (p *peer) settle() (*replica.Seat, error) {
-	if p.store == nil && !replica.IsObserver(p.opts.Self, zab.Quorums{Active: p.config}, p.observer) {
+	drafted := p.drafted
+	p.drafted = false
+	if p.store == nil && (drafted || !replica.IsObserver(p.opts.Self, zab.Quorums{Active: p.config}, p.observer)) {
 		p.observer = false // promoted, so it needs a disk
 		if err := p.load(); err != nil {
 			return nil, err
@@ -85,7 +87,7 @@ func (p *peer) settle() (*replica.Seat, error) {
 		}
 	}
 	if !p.standalone() {
-		p.observer = replica.IsObserver(p.opts.Self, seat.Quorums, p.observer)
+		p.observer = !drafted && replica.IsObserver(p.opts.Self, seat.Quorums, p.observer)
 		seat.Observer = p.observer
 	}
 	return seat, nil

@@ -151,6 +151,11 @@ func (c *cluster) compareTrees() {
 }
 
 func (c *cluster) checkBoot(n *node) {
+	for _, path := range n.disk.Paths() {
+		if len(n.disk.Bytes(path)) < n.vouched[path] {
+			c.failf("invariant 4: %s has trimmed a part of %s that a later batch vouched for", n.name, path)
+		}
+	}
 	c.checkTree(n)
 	if c.checkDisk(n); n.view().damaged {
 		c.reached.add(pathDamaged)

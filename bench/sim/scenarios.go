@@ -41,6 +41,8 @@ var scenarios = []scenario{
 	{"impostor", "CVE-2023-44981", three, impostor},
 	{"sync-on-a-deposed-leader", "ZOOKEEPER-1675", three, syncOnDeposed},
 	{"wiped-beside-a-laggard", "", three, wipedBesideLaggard},
+	{"observer-in-a-pending-quorum", "", threeAndAnObserver, observerInPendingQuorum},
+	{"event-before-read", "", three, eventBeforeRead},
 	{"higher-epoch-lower-zxid", "", three, higherEpochLowerZxid},
 }
 
@@ -367,4 +369,40 @@ func higherEpochLowerZxid(w *cluster) {
 	b.kill()
 	w.heal()
 	w.expect(pathTrunc, func() { w.serve(a, b) })
+}
+
+func threeAndAnObserver(w *world) shape {
+	s := three(w)
+	s.reconfig, s.observers = true, 1
+	return s
+}
+
+// observerInPendingQuorum leaves a promotion pending, and a voter down for good. The
+// new membership has a quorum only with the observer, which has not heard of it.
+func observerInPendingQuorum(w *cluster) {
+	a, b, c := w.begin()
+	observer, cl := w.nodes[3], w.clientOn(a)
+	c.hold("sync")
+	joining := fmt.Sprintf("server.%d=%v", observer.id, observer.member(false))
+	cl.send(jute.OpReconfig, &jute.ReconfigRequest{Joining: joining, Version: jute.AnyVersion}, ignore)
+	w.await("the change is logged", func() bool { return w.ledger.entries[b.view().history.Last()].Config != nil })
+	c.kill()
+	w.await("the change commits", func() bool { return w.ledger.config.IsVoter(observer.id) })
+}
+
+// eventBeforeRead has a read reach its connection ahead of a change's event, and run
+// once the tree has that change.
+func eventBeforeRead(w *cluster) {
+	a, b, _ := w.begin()
+	writer, watcher := w.clientOn(a), w.clientOn(b)
+	for range 8 {
+		watcher.read(registers[0], true, nil)
+		w.await("the watch is set", func() bool { return !watcher.waiting() })
+		b.hold("connection")
+		watcher.read(registers[0], false, nil)
+		w.awaitWrite(writer)
+		w.await("b has applied the write", w.converged)
+		b.release("connection")
+		w.await("the read is answered", func() bool { return !watcher.waiting() })
+	}
 }

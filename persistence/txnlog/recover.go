@@ -25,7 +25,8 @@ type Found struct {
 	Torn bool
 
 	// garbage is overridden, or never got its header.
-	garbage []*segment
+	garbage    []*segment
+	unfinished error
 	// vouched is the offset up to which the last segment is known to be durable.
 	vouched           int64
 	sealed, unvouched bool
@@ -58,6 +59,8 @@ func Open(opts Options, from zab.Zxid) (*Found, error) {
 	}
 	tail := f.segments[len(f.segments)-1]
 	switch {
+	case f.sealed && f.unfinished != nil:
+		return nil, f.unfinished // it had been finished after all
 	case f.sealed:
 		return nil, tail.damage(tail.end, "the segment that follows it is missing")
 	case from < f.durable.Base:
@@ -84,8 +87,7 @@ func (f *Found) findSegments() error {
 			if blank, err := sc.blank(format.HeaderSize); err != nil || !blank {
 				return errors.Join(err, header)
 			}
-			f.opts.Log.Warn().Str("file", segments[n-1].path).Msg("dropping a segment that was never finished")
-			segments, f.garbage = segments[:n-1], []*segment{segments[n-1]}
+			segments, f.garbage, f.unfinished = segments[:n-1], []*segment{segments[n-1]}, header
 			return nil
 		})
 		if err != nil {
@@ -215,6 +217,9 @@ func (f *Found) restart(base zab.Zxid, cause error) {
 // Repair trims a torn tail and makes all that Open read durable.
 func (f *Found) Repair() (*Log, error) {
 	tail := f.segments[len(f.segments)-1]
+	if f.unfinished != nil {
+		f.opts.Log.Warn().Str("file", f.garbage[0].path).Msg("dropping a segment that was never finished")
+	}
 	if f.Torn {
 		f.opts.Log.Warn().Str("file", tail.path).Int64("offset", tail.end).Stringer("lastZxid", f.durable.Last()).
 			Msg("trimming a write that was never finished")

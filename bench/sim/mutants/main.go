@@ -56,11 +56,15 @@ func (m mutant) try() (string, error) {
 		return "", err
 	}
 	for _, args := range searches {
-		out, err := exec.Command(sim, args...).Output()
+		out, err := exec.Command(sim, args...).CombinedOutput()
 		if found := failure.FindSubmatch(out); found != nil {
-			return fmt.Sprintf("caught by %s: %s", found[2], found[1]), nil
+			replay := strings.Fields(strings.Replace(string(found[2]), "-trace", "", 1))
+			if err := exec.Command("go", append([]string{"run", "./bench/sim"}, replay...)...).Run(); err != nil {
+				return "", fmt.Errorf("%v fails without the mutation too: %w", replay, err)
+			}
+			return fmt.Sprintf("caught by %s: %s", strings.Join(replay, " "), found[1]), nil
 		} else if err != nil {
-			return "", fmt.Errorf("the simulator itself failed: %w", err)
+			return "", fmt.Errorf("the simulator itself failed: %w: %s", err, out)
 		}
 	}
 	return "", errors.New("every seed passed")
