@@ -47,6 +47,20 @@ func (p *Ports) Addrs() []netip.AddrPort {
 	return addrs
 }
 
+// ByKind returns the plain and the secure address. One that is not bound is zero.
+func (p *Ports) ByKind() (plain, secure netip.AddrPort) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, l := range p.listeners {
+		if l.Secure {
+			secure = l.Listener.Addr()
+		} else {
+			plain = l.Listener.Addr()
+		}
+	}
+	return plain, secure
+}
+
 // Close frees the ports. It may be called again.
 func (p *Ports) Close() {
 	p.mu.Lock()

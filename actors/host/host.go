@@ -1,0 +1,178 @@
+// Package host puts one server into the real world. It turns settings into
+// files, sockets and certificates, and starts the actors and the admin port on
+// them. Both troupe serve and package peer run on it. It is not for use outside
+// Troupe.
+package host
+
+import (
+	"fmt"
+	"net/netip"
+	"sync"
+
+	"github.com/rs/zerolog"
+
+	"github.com/troupe-zk/troupe/actors/extend"
+	"github.com/troupe-zk/troupe/actors/monitor"
+	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/server"
+	"github.com/troupe-zk/troupe/actors/stage"
+	"github.com/troupe-zk/troupe/netio"
+	"github.com/troupe-zk/troupe/netio/admin"
+	"github.com/troupe-zk/troupe/persistence/zoocfg"
+)
+
+// Options are what a configuration file cannot hold.
+type Options struct {
+	Processors []extend.Processor
+	Log        zerolog.Logger
+}
+
+// Host is a running server.
+type Host struct {
+	config *zoocfg.Config
+	log    zerolog.Logger
+	tcp    *netio.TCP
+	board  replica.Board
+	server *server.Server
+	admin  *admin.Server
+	// metrics is the second HTTP port, if there is one.
+	metrics *admin.Server
+
+	stopping sync.Once
+	done     chan struct{}
+}
+
+// Start returns once the data is loaded and every port is bound. After an error
+// nothing is left open.
+func Start(config *zoocfg.Config, opts Options) (*Host, error) {
+	for _, warning := range config.Warnings {
+		opts.Log.Warn().Msg(warning)
+	}
+	h := &Host{config: config, log: opts.Log, tcp: netio.NewTCP(opts.Log), done: make(chan struct{})}
+	if err := h.start(opts.Processors); err != nil {
+		h.release()
+		return nil, withAdvice(err)
+	}
+	h.log.Info().Str("version", Version().Number).Stringer("myid", config.MyID).Str("dataDir", config.Storage.DataDir).
+		Func(h.logAddrs).Msg("started")
+	go func() {
+		<-h.server.Done()
+		h.release()
+		close(h.done)
+	}()
+	return h, nil
+}
+
+func (h *Host) start(processors []extend.Processor) error {
+	secrets, err := loadSecrets(h.config, h.log)
+	if err != nil {
+		return err
+	}
+	opts := server.Options{
+		Member:     h.memberOptions(secrets),
+		Settings:   serverSettings(h.config, secrets),
+		Processors: withTimeout(processors, h.config.Features.ProcessorTimeout),
+		Network:    clientNetwork{h.plainClients(secrets), h.config},
+	}
+	if opts.Listeners, err = h.listen(secrets); err != nil {
+		return err
+	}
+	st := stage.New(stage.Env{Log: h.log})
+	mon := monitor.New(monitor.Options{
+		Stage: st, Settings: reportedSettings(h.config),
+		Whitelist: h.config.Admin.Words, ReadOnlyMode: h.config.Features.ReadOnlyMode,
+	})
+	opts.Word = mon.Word
+	if h.server, err = server.Start(st, opts); err != nil {
+		return err
+	}
+	mon.Attach(h.server)
+	return h.startHTTP(mon)
+}
+
+func (h *Host) startHTTP(source admin.Source) (err error) {
+	a := h.config.Admin
+	if a.Enabled {
+		opts := admin.Options{
+			Port: a.HTTP.Port, Optional: !h.config.IsSet("admin.serverPort"), CommandURL: a.CommandURL,
+			Pprof: a.Pprof, NoSnapshot: !a.Snapshots, SnapshotInterval: a.SnapshotInterval, Log: h.log,
+		}
+		if h.config.IsSet("admin.serverAddress") {
+			opts.Host = a.HTTP.Host
+		}
+		if h.admin, err = admin.Start(source, opts); err != nil {
+			return fmt.Errorf("admin.serverPort: %w", err)
+		}
+	}
+	if a.Prometheus {
+		opts := admin.Options{Host: a.Metrics.Host, Port: a.Metrics.Port, MetricsOnly: true, Log: h.log}
+		if opts.Host == "" {
+			opts.Host = "0.0.0.0"
+		}
+		if h.metrics, err = admin.Start(source, opts); err != nil {
+			return fmt.Errorf("metricsProvider.httpPort: %w", err)
+		}
+	}
+	return nil
+}
+
+func (h *Host) release() {
+	if h.server != nil {
+		h.Stop()
+		<-h.server.Done()
+	}
+	h.admin.Close()
+	h.metrics.Close()
+	h.tcp.Close()
+}
+
+func (h *Host) logAddrs(event *zerolog.Event) {
+	for _, addr := range [][2]string{{"clients", h.Addr()}, {"tlsClients", h.SecureAddr()}, {"admin", h.AdminAddr()}, {"metrics", h.metrics.Addr()}} {
+		if addr[1] != "" {
+			event.Str(addr[0], addr[1])
+		}
+	}
+}
+
+// Stop begins a planned stop, in which a leader hands over first.
+func (h *Host) Stop() { h.stopping.Do(h.server.Stop) }
+
+// Kill cuts every connection and then stops, so that to the others it is a crash.
+func (h *Host) Kill() {
+	h.tcp.Close()
+	h.Stop()
+}
+
+// Done is closed when the server has stopped and all that it held is free.
+func (h *Host) Done() <-chan struct{} { return h.done }
+
+// Err is what stopped the server: nil after Stop, and while it runs.
+func (h *Host) Err() error { return h.server.Err() }
+
+// Status is the member's place in its ensemble.
+func (h *Host) Status() replica.Status { return h.board.Status() }
+
+// Serving reports whether clients are being served.
+func (h *Host) Serving() bool { return h.server.Serving() }
+
+// Addr is the bound address of clientPort, or "".
+func (h *Host) Addr() string {
+	plain, _ := h.server.ClientAddrs()
+	return addrText(plain)
+}
+
+// SecureAddr is the bound address of secureClientPort, or "".
+func (h *Host) SecureAddr() string {
+	_, secure := h.server.ClientAddrs()
+	return addrText(secure)
+}
+
+func addrText(addr netip.AddrPort) string {
+	if !addr.IsValid() {
+		return ""
+	}
+	return addr.String()
+}
+
+// AdminAddr is the bound address of the admin port, or "".
+func (h *Host) AdminAddr() string { return h.admin.Addr() }

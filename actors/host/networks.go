@@ -1,0 +1,85 @@
+package host
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"strconv"
+	"strings"
+
+	"github.com/troupe-zk/troupe/actors/server"
+	"github.com/troupe-zk/troupe/netio"
+	"github.com/troupe-zk/troupe/persistence/zoocfg"
+)
+
+func (h *Host) peers(s secrets) netio.Network {
+	if s.peers == nil {
+		return h.tcp
+	}
+	e := h.config.Ensemble
+	return h.tcp.Secure(netio.TLS{
+		Credentials: s.peers, AcceptPlain: e.Unified, DialPlain: !e.Secure,
+		VerifyCallers: e.TLS.VerifyHosts && e.TLS.VerifyCallers,
+	})
+}
+
+func (h *Host) plainClients(s secrets) netio.Network {
+	if !h.config.Clients.Unified {
+		return h.tcp
+	}
+	return h.tcp.Secure(netio.TLS{Credentials: s.clients, AcceptPlain: true})
+}
+
+// listen binds the plain client port and then the secure one, as far as they are set.
+func (h *Host) listen(s secrets) ([]server.Listener, error) {
+	var listeners []server.Listener
+	if at := h.config.Clients.Plain; at.Port != 0 {
+		listener, err := h.plainClients(s).Listen(at.String())
+		if err != nil {
+			return nil, fmt.Errorf("clientPort: %w", err)
+		}
+		listeners = append(listeners, server.Listener{Listener: listener})
+	}
+	if at := h.config.Clients.Secure; at.Port != 0 {
+		listener, err := h.tcp.Secure(netio.TLS{Credentials: s.clients}).Listen(at.String())
+		if err != nil {
+			return nil, fmt.Errorf("secureClientPort: %w", err)
+		}
+		listeners = append(listeners, server.Listener{Listener: listener, Secure: true})
+	}
+	return listeners, nil
+}
+
+// clientNetwork keeps clientPortAddress in force when a reconfig moves the port.
+type clientNetwork struct {
+	netio.Network
+	config *zoocfg.Config
+}
+
+func (n clientNetwork) Listen(addr string) (netio.Listener, error) {
+	host, portText, _ := net.SplitHostPort(addr)
+	port, err := strconv.Atoi(portText)
+	if err != nil {
+		return nil, fmt.Errorf("%q has no port", addr)
+	}
+	return n.Network.Listen(n.config.ClientEndpoint(zoocfg.Endpoint{Host: host, Port: port}).String())
+}
+
+func onAllAddresses(addr string) string { return addr[strings.LastIndexByte(addr, ':'):] }
+
+// withAdvice adds the usual fix to an error from binding a port. It goes by the
+// text because Windows has other numbers for the same errors.
+func withAdvice(err error) error {
+	op, ok := errors.AsType[*net.OpError](err)
+	if !ok || op.Op != "listen" {
+		return err
+	}
+	switch text := op.Err.Error(); {
+	case strings.Contains(text, "in use"), strings.Contains(text, "Only one usage"):
+		return fmt.Errorf("%w; stop the program that has the port, or choose another", err)
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("%w; choose a port above 1023", err)
+	}
+	return fmt.Errorf("%w; name an address of this machine (behind NAT, set quorumListenOnAllIPs=true)", err)
+}

@@ -1,0 +1,62 @@
+package host
+
+import (
+	"crypto/tls"
+	"fmt"
+
+	"github.com/rs/zerolog"
+
+	"github.com/troupe-zk/troupe/netio/certs"
+	"github.com/troupe-zk/troupe/netio/jaas"
+	"github.com/troupe-zk/troupe/persistence/zoocfg"
+)
+
+// secrets are the contents of the files that the settings name. Each is nil if
+// it is not in use.
+type secrets struct {
+	clients, peers *certs.Credentials
+	users          map[string]string
+}
+
+// Check reads the key stores and the JAAS file as Start would.
+func Check(config *zoocfg.Config) error {
+	_, err := loadSecrets(config, zerolog.Nop())
+	return err
+}
+
+func loadSecrets(config *zoocfg.Config, log zerolog.Logger) (s secrets, err error) {
+	if config.Clients.UsesTLS() {
+		if s.clients, err = openStores(config.Clients.TLS, log); err != nil {
+			return s, fmt.Errorf("TLS for clients: %w", err)
+		}
+	}
+	if config.Ensemble.UsesTLS() {
+		if s.peers, err = openStores(config.Ensemble.TLS, log); err != nil {
+			return s, fmt.Errorf("TLS between members: %w", err)
+		}
+	}
+	if config.Auth.JAASFile == "" {
+		return s, nil
+	}
+	file, err := jaas.Load(config.Auth.JAASFile)
+	if err == nil {
+		s.users, err = file.Users(config.Auth.JAASSection)
+	}
+	return s, err
+}
+
+func openStores(t zoocfg.TLS, log zerolog.Logger) (*certs.Credentials, error) {
+	clientAuth := tls.RequireAndVerifyClientCert
+	switch t.ClientAuth {
+	case zoocfg.ClientAuthNeed:
+	case zoocfg.ClientAuthWant:
+		clientAuth = tls.VerifyClientCertIfGiven
+	case zoocfg.ClientAuthNone:
+		clientAuth = tls.NoClientCert
+	}
+	return certs.Open(certs.Options{
+		KeyStore: certs.Store(t.KeyStore), TrustStore: certs.Store(t.TrustStore),
+		ClientAuth: clientAuth, AnyHost: !t.VerifyHosts,
+		Protocols: t.Protocols, CipherSuites: t.CipherSuites, Log: log,
+	})
+}

@@ -1,0 +1,85 @@
+package host
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/troupe-zk/troupe/actors/extend"
+	"github.com/troupe-zk/troupe/actors/member"
+	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/server"
+	"github.com/troupe-zk/troupe/netio/report"
+	"github.com/troupe-zk/troupe/persistence/store"
+	"github.com/troupe-zk/troupe/persistence/vfs"
+	"github.com/troupe-zk/troupe/persistence/zoocfg"
+)
+
+func (h *Host) memberOptions(s secrets) member.Options {
+	c, e := h.config, h.config.Ensemble
+	opts := member.Options{
+		Self: c.MyID, Config: c.Membership, Network: h.peers(s), Board: &h.board,
+		Timing: replica.Timing{
+			Tick: e.Tick, Init: time.Duration(e.InitLimit) * e.Tick, Sync: time.Duration(e.SyncLimit) * e.Tick, Dial: e.DialTimeout,
+		},
+		Limits: replica.Limits{SnapCount: c.Storage.SnapCount, SnapBytes: c.Storage.SnapKiB << 10},
+		Store: store.Options{
+			FS: vfs.OS{}, DataDir: c.Storage.DataDir, LogDir: c.Storage.LogDir,
+			SegmentBytes: c.Storage.SegmentKiB << 10, NoSync: !c.Storage.Sync, Log: h.log,
+		},
+		Diskless: !e.ObserverSyncs, Reconfig: e.Reconfig, ReadOnlyMode: c.Features.ReadOnlyMode, TrustBlank: e.TrustBlank,
+		OnConfig: c.SaveMembership,
+	}
+	if c.Storage.SnapKiB <= 0 {
+		opts.Limits.SnapBytes = math.MaxInt64
+	}
+	if c.Storage.Purge {
+		opts.Store.Retain = c.Storage.Retain
+	}
+	if e.ListenOnAll {
+		opts.Listen = onAllAddresses
+	}
+	return opts
+}
+
+func serverSettings(c *zoocfg.Config, s secrets) server.Settings {
+	settings := server.Settings{
+		MinSessionTimeout: c.Clients.MinSession, MaxSessionTimeout: c.Clients.MaxSession,
+		MaxClientCnxns: c.Clients.MaxPerAddress, MaxCnxns: c.Clients.Max, MaxBuffer: c.Clients.MaxRequestBytes,
+		HandshakeTimeout: c.Clients.HandshakeTimeout, LeaderRefusesClients: !c.Clients.LeaderServes,
+		StandaloneDisabled: !c.Ensemble.Standalone,
+
+		ReapInterval: c.Features.ReapInterval, ExtendedTypes: c.Features.ExtendedTypes, EnforceQuota: c.Features.EnforceQuota,
+		LocalSessions: c.Features.LocalSessions, UpgradeLocalSessions: c.Features.UpgradeSessions,
+
+		SkipACL: c.Auth.SkipACL, Audit: c.Auth.Audit, SuperDigest: c.Auth.SuperDigest, RequiredSchemes: c.Auth.EnforcedSchemes,
+		SASL: c.Auth.SASL, SASLUsers: s.users, X509: c.Auth.X509, X509SuperUser: c.Auth.SuperX509,
+	}
+	if c.Auth.SuperSASL != "" {
+		settings.SASLSuperUsers = []string{c.Auth.SuperSASL}
+	}
+	return settings
+}
+
+// withTimeout applies processor.timeoutMs to the processors that hold requests.
+func withTimeout(processors []extend.Processor, timeout time.Duration) []extend.Processor {
+	processors = slices.Clone(processors)
+	for i := range processors {
+		if timeout > 0 && processors[i].AfterCommit == nil {
+			processors[i].Timeout = timeout
+		}
+	}
+	return processors
+}
+
+func reportedSettings(c *zoocfg.Config) report.Settings {
+	build := Version()
+	return report.Settings{
+		Version: build.Number, Built: build.Time, ServerID: c.MyID,
+		ClientPort: c.Clients.Plain.Port, SecureClientPort: c.Clients.Secure.Port,
+		DataDir: c.Storage.DataDir, LogDir: c.Storage.LogDir,
+		Tick: c.Ensemble.Tick, InitLimit: c.Ensemble.InitLimit, SyncLimit: c.Ensemble.SyncLimit,
+		MinSessionTimeout: c.Clients.MinSession, MaxSessionTimeout: c.Clients.MaxSession,
+		MaxClientCnxns: c.Clients.MaxPerAddress, ListenBacklog: -1, Properties: c.Given(),
+	}
+}

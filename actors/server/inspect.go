@@ -1,0 +1,79 @@
+package server
+
+import (
+	"context"
+	"net/netip"
+	"time"
+
+	"github.com/troupe-zk/troupe/actors/connection"
+	"github.com/troupe-zk/troupe/actors/processor"
+	"github.com/troupe-zk/troupe/actors/session"
+	"github.com/troupe-zk/troupe/actors/stage"
+	"github.com/troupe-zk/troupe/messages/acl"
+	"github.com/troupe-zk/troupe/messages/jute"
+	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/report"
+)
+
+// ClientAddrs returns the client ports as they are bound now. One that is not is zero.
+func (s *Server) ClientAddrs() (plain, secure netip.AddrPort) {
+	return s.service.clients.Ports.ByKind()
+}
+
+// Meter counts the clients' traffic.
+func (s *Server) Meter() *connection.Meter { return s.service.clients.Meter }
+
+// WatchCount is the number of watches that are set on this server.
+func (s *Server) WatchCount() int { return int(s.service.processors.Watches.Load()) }
+
+// DigestMismatches counts the times that a learner's tree differed from this leader's.
+func (s *Server) DigestMismatches() uint64 { return s.service.processors.DigestMismatches.Load() }
+
+// Caller is an outsider with these identities, as ACLs see it.
+func (s *Server) Caller(ids ...jute.ID) acl.Caller {
+	for _, id := range ids {
+		if id.Scheme == acl.Digest && id.ID == s.service.shared.SuperDigest {
+			return s.service.shared.Caller([]jute.ID{{Scheme: acl.Super}})
+		}
+	}
+	return s.service.shared.Caller(ids)
+}
+
+// Watches lists the watches on data. Like Deadlines and LocalSessions, it asks
+// an actor, and is empty if ctx ends before the answer.
+func (s *Server) Watches(ctx context.Context) []report.Watch {
+	term := s.service.term.Load()
+	if term == nil || !term.Open() {
+		return nil
+	}
+	reply := make(chan []report.Watch, 1)
+	return ask(ctx, term.Final, processor.ListWatches{Reply: reply}, reply)
+}
+
+// Deadlines gives the time at which each session expires. Only a leader knows.
+func (s *Server) Deadlines(ctx context.Context) map[jute.SessionID]time.Time {
+	term := s.service.term.Load()
+	if term == nil || !term.Open() || term.Role != zab.Leading && term.Role != zab.Standalone {
+		return nil
+	}
+	reply := make(chan map[jute.SessionID]time.Time, 1)
+	return ask(ctx, term.Tracker, session.ListDeadlines{Reply: reply}, reply)
+}
+
+// LocalSessions lists the sessions that only this server knows.
+func (s *Server) LocalSessions(ctx context.Context) []report.Session {
+	if !s.service.booted.Load() {
+		return nil
+	}
+	reply := make(chan []report.Session, 1)
+	return ask(ctx, s.service.shared.Clients, connection.ListLocalSessions{Reply: reply}, reply)
+}
+
+func ask[T any](ctx context.Context, actor *stage.Ref, question stage.Message, reply <-chan T) (answer T) {
+	actor.Post(question)
+	select {
+	case answer = <-reply:
+	case <-ctx.Done():
+	}
+	return answer
+}

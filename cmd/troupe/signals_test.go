@@ -1,0 +1,114 @@
+//go:build unix
+
+package main
+
+import (
+	"fmt"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/go-zookeeper/zk"
+
+	"github.com/troupe-zk/troupe/netio"
+)
+
+func connect(t *testing.T, port int) *zk.Conn {
+	conn, _, err := zk.Connect([]string{netio.Loopback(port)}, patience, zk.WithLogInfo(false))
+	check(t, err)
+	return conn
+}
+
+func write(t *testing.T, port int) {
+	conn := connect(t, port)
+	defer conn.Close()
+	_, err := conn.Create("/kept", nil, 0, zk.WorldACL(zk.PermAll))
+	check(t, err)
+}
+
+func expectKept(t *testing.T, port int) {
+	t.Helper()
+	conn := connect(t, port)
+	defer conn.Close()
+	_, _, err := conn.Get("/kept")
+	check(t, err)
+}
+
+func TestServeStopsCleanlyAndSurvivesAKill(t *testing.T) {
+	t.Parallel()
+	dir, port := t.TempDir(), freeRange(t, 1)
+	serve := func(port int) *process {
+		return command(t, dir, "serve", "--set", fmt.Sprint("clientPort=", port), "--set", "admin.serverPort=0")
+	}
+	for i, signal := range []os.Signal{os.Kill, syscall.SIGTERM, os.Interrupt} {
+		p := serve(port)
+		check(t, p.Start())
+		p.await(`"message":"started"`)
+		p.eventually("Mode: standalone", func() bool {
+			stats, _ := zk.FLWSrvr([]string{netio.Loopback(port)}, patience)
+			return stats[0].Mode == zk.ModeStandalone
+		})
+		if i == 0 {
+			write(t, port)
+			second := serve(freeRange(t, 1))
+			if second.Run() == nil || !strings.Contains(second.out.String(), "lock") {
+				t.Errorf("a second server on the directory said: %s", &second.out)
+			}
+		}
+		expectKept(t, port)
+		check(t, p.Process.Signal(signal))
+		if err := p.Wait(); (err != nil) != (signal == os.Kill) {
+			t.Errorf("after %v: %v\n%s", signal, err, &p.out)
+		}
+	}
+}
+
+func devCommand(t *testing.T, dir string) (p *process, port int) {
+	port = freeRange(t, 6)
+	return command(t, dir, "dev", "--port", strconv.Itoa(port), "--admin-port", strconv.Itoa(port+3)), port
+}
+
+func TestDevOutlivesAPeerAndCleansUp(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	p, port := devCommand(t, dir)
+	keyboard, err := p.StdinPipe()
+	check(t, err)
+	check(t, p.Start())
+	leader := p.await(`(?s)\n(\d) +leader +(\d+).*Ctrl-C`)
+	id, _ := strconv.Atoi(leader[1])
+	pid, _ := strconv.Atoi(leader[2])
+	write(t, port)
+
+	check(t, syscall.Kill(pid, syscall.SIGKILL))
+	p.await(fmt.Sprintf(`(?s)peer %d \(pid %d\) is gone: signal: killed.*start %[1]d.*peer \d: leader`, id, pid))
+	fmt.Fprintln(keyboard, "start", id)
+	p.await(fmt.Sprintf(`peer %d: follower`, id))
+	expectKept(t, port+id-1)
+
+	check(t, p.Process.Signal(os.Interrupt))
+	check(t, p.Wait())
+	for _, match := range regexp.MustCompile(`(?:follower +|with pid )(\d+)`).FindAllStringSubmatch(p.out.String(), -1) {
+		if pid, _ := strconv.Atoi(match[1]); syscall.Kill(pid, 0) == nil {
+			t.Errorf("process %d is left", pid)
+		}
+	}
+	if left, _ := os.ReadDir(dir); len(left) > 0 {
+		t.Errorf("%v is left", left)
+	}
+}
+
+func TestPeersEndWhenDevIsKilled(t *testing.T) {
+	t.Parallel()
+	p, port := devCommand(t, t.TempDir())
+	check(t, p.Start())
+	p.await("Ctrl-C")
+	check(t, p.Process.Kill())
+	// The admin ports are the last thing that a server gives up.
+	for i := range 6 {
+		p.eventually("the ports to be free", func() bool { return netio.CheckPort(port+i) == nil })
+	}
+}
