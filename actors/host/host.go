@@ -77,6 +77,10 @@ func (h *Host) start(processors []extend.Processor) error {
 	if opts.Listeners, err = h.listen(secrets); err != nil {
 		return err
 	}
+	// Behind the ports, so that an Apache server which still holds them stops it.
+	if err := h.importApache(opts.Member.Store); err != nil {
+		return err
+	}
 	st := stage.New(stage.Env{Log: h.log})
 	mon := monitor.New(monitor.Options{
 		Stage: st, Settings: reportedSettings(h.config),

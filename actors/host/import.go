@@ -1,0 +1,31 @@
+package host
+
+import (
+	"time"
+
+	"github.com/troupe-zk/troupe/persistence/apache"
+	"github.com/troupe-zk/troupe/persistence/store"
+)
+
+// progressGap is the time between the log lines of a long import.
+const progressGap = time.Second
+
+// importApache takes over what Apache ZooKeeper left in the data directories.
+func (h *Host) importApache(into store.Options) error {
+	c := h.config
+	if c.Membership != nil && !c.Ensemble.ObserverSyncs && !c.Membership.IsVoter(c.MyID) {
+		return nil // it keeps nothing on disk, and takes all from the leader
+	}
+	reported := time.Now()
+	return apache.Import(apache.Options{
+		Dirs:       apache.Dirs{FS: into.FS, DataDir: into.DataDir, LogDir: into.LogDir},
+		TrustEmpty: c.Storage.TrustEmpty,
+		Ensemble:   c.Membership != nil,
+		Progress: func(path string, done, total int64) {
+			if time.Since(reported) >= progressGap {
+				reported = time.Now()
+				h.log.Info().Str("file", path).Int64("percent", 100*done/max(total, 1)).Msg("importing")
+			}
+		},
+	}, into)
+}
