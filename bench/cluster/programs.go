@@ -29,8 +29,8 @@ var QuickJVM = []string{"-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-Use
 
 const (
 	debianJars = "/usr/share/java/"
-	// Debian's manifest leaves out the logger's back end.
-	debianClasspath = debianJars + "zookeeper.jar:" + debianJars + "slf4j-simple.jar"
+	// Debian's manifest leaves out the logger's back end, and parts of Netty that TLS needs.
+	debianClasspath = debianJars + "zookeeper.jar:" + debianJars + "slf4j-simple.jar:" + debianJars + "netty-codec.jar:" + debianJars + "netty-resolver.jar:" + debianJars + "netty-transport-native-unix-common.jar"
 	installHint     = "on Debian or Ubuntu, run `sudo apt-get install zookeeper`; elsewhere, install Java and set ZOOKEEPER_CLASSPATH to the jars of a release, such as '/opt/zookeeper/lib/*'"
 )
 

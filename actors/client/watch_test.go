@@ -1,0 +1,163 @@
+package client_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/troupe-zk/troupe/actors/client"
+	ct "github.com/troupe-zk/troupe/bench/clienttest"
+	"github.com/troupe-zk/troupe/messages/jute"
+)
+
+// arrived lists a watch's events so far. It need not wait: an event is delivered
+// before the reply to any later call.
+func arrived(w *client.Watch) string {
+	var events []string
+	for len(w.Events()) > 0 {
+		event := <-w.Events()
+		events = append(events, fmt.Sprint(event.Type, " ", event.Path))
+	}
+	return strings.Join(events, ", ")
+}
+
+func oneShots(t *testing.T, zk *client.Client, existing, missing string) (data, children, birth *client.Watch) {
+	t.Helper()
+	ctx := ct.Context(t)
+	_, _, data, err := zk.GetW(ctx, existing)
+	ct.Must(t, err)
+	_, _, children, err = zk.ChildrenW(ctx, existing)
+	ct.Must(t, err)
+	found, _, birth, err := zk.ExistsW(ctx, missing)
+	ct.Must(t, err)
+	ct.Equal(t, found, false)
+	return data, children, birth
+}
+
+func TestOneShotWatches(t *testing.T) {
+	t.Parallel()
+	ctx, zk := session(t)
+	data, children, birth := oneShots(t, zk, "/", "/a")
+	create(t, zk, "/a")
+	ct.Equal(t, arrived(birth), "NodeCreated /a")
+	ct.Equal(t, arrived(children), "NodeChildrenChanged /")
+	ct.Equal(t, arrived(data), "")
+	set(t, zk, "/", "1")
+	set(t, zk, "/", "2")
+	ct.Equal(t, arrived(data), "NodeDataChanged /")
+	_, err := data.Next(ctx)
+	ct.Is(t, err, client.ErrWatchEnded)
+
+	data, children, _ = oneShots(t, zk, "/a", "/b")
+	ct.Must(t, zk.Delete(ctx, "/a", 0))
+	ct.Equal(t, arrived(data)+", "+arrived(children), "NodeDeleted /a, NodeDeleted /a")
+	_, _, none, err := zk.GetW(ctx, "/a")
+	ct.Is(t, err, client.ErrNoNode)
+	ct.Equal(t, none, nil)
+}
+
+func TestLastingWatches(t *testing.T) {
+	t.Parallel()
+	ctx, zk := session(t)
+	node, err := zk.Watch(ctx, "/a")
+	ct.Must(t, err)
+	tree, err := zk.WatchTree(ctx, "/")
+	ct.Must(t, err)
+	ct.Must(t, zk.EnsurePath(ctx, "/a/b"))
+	set(t, zk, "/a/b", "1")
+	set(t, zk, "/a", "1")
+	ct.Equal(t, arrived(node), "NodeCreated /a, NodeChildrenChanged /a, NodeDataChanged /a")
+	ct.Equal(t, arrived(tree), "NodeCreated /a, NodeCreated /a/b, NodeDataChanged /a/b, NodeDataChanged /a")
+}
+
+func TestTheServersWatchGoesWithTheLastOneCancelled(t *testing.T) {
+	t.Parallel()
+	ctx, zk := session(t)
+	first, err := zk.Watch(ctx, "/")
+	ct.Must(t, err)
+	second, err := zk.Watch(ctx, "/")
+	ct.Must(t, err)
+	first.Cancel()
+	set(t, zk, "/", "1")
+	ct.Equal(t, arrived(first)+arrived(second), "NodeDataChanged /")
+	ct.Must(t, second.Check(ctx))
+	second.Cancel()
+	ct.Eventually(t, "the server forgets it", func() bool { return second.Check(ctx) != nil })
+	ct.Is(t, second.Check(ctx), client.ErrNoWatch)
+}
+
+func TestCancellingNeverTakesAwayANewerWatch(t *testing.T) {
+	t.Parallel()
+	ctx, zk := session(t)
+	for range 100 {
+		_, _, old, err := zk.GetW(ctx, "/")
+		ct.Must(t, err)
+		go old.Cancel()
+		_, _, newer, err := zk.GetW(ctx, "/")
+		ct.Must(t, err)
+		set(t, zk, "/", "")
+		ct.Equal(t, arrived(newer), "NodeDataChanged /")
+	}
+}
+
+func TestASlowConsumerIsToldWhatItMissed(t *testing.T) {
+	t.Parallel()
+	ctx, zk := session(t, client.WithWatchBuffer(2))
+	w, err := zk.WatchTree(ctx, "/")
+	ct.Must(t, err)
+	for i := range 10 {
+		create(t, zk, fmt.Sprint("/", i))
+	}
+	ct.Equal(t, arrived(w), "NodeCreated /0, NodeCreated /1, EventsMissed /")
+	create(t, zk, "/later")
+	ct.Equal(t, arrived(w), "NodeCreated /later")
+}
+
+func TestWatchesCatchUpAfterALostConnection(t *testing.T) {
+	t.Parallel()
+	ctx := ct.Context(t)
+	zk, other, proxy := ct.Pair(t)
+	data, children, birth := oneShots(t, zk, create(t, zk, "/changed"), "/changed/child")
+	calmData, calmChildren, calmBirth := oneShots(t, zk, create(t, zk, "/calm"), "/calm/child")
+	tree, err := zk.WatchTree(ctx, "/")
+	ct.Must(t, err)
+
+	proxy.Refuse()
+	set(t, other, "/changed", "1")
+	create(t, other, "/changed/child")
+	proxy.Heal()
+	ct.Must(t, zk.Sync(ctx, "/"))
+	ct.Equal(t, arrived(data), "NodeDataChanged /changed")
+	ct.Equal(t, arrived(children), "NodeChildrenChanged /changed")
+	ct.Equal(t, arrived(birth), "NodeCreated /changed/child")
+	ct.Equal(t, strings.HasPrefix(arrived(tree), "EventsMissed /"), true)
+	ct.Equal(t, arrived(calmData)+arrived(calmChildren)+arrived(calmBirth), "")
+
+	set(t, zk, "/calm", "1")
+	create(t, zk, "/calm/child")
+	ct.Equal(t, arrived(calmData)+", "+arrived(calmChildren)+", "+arrived(calmBirth),
+		"NodeDataChanged /calm, NodeChildrenChanged /calm, NodeCreated /calm/child")
+	ct.Equal(t, arrived(tree), "NodeDataChanged /calm, NodeCreated /calm/child")
+}
+
+func TestAReplayLargerThanAFrameSurvivesBeingCutOff(t *testing.T) {
+	t.Parallel()
+	ctx := ct.Context(t)
+	zk, other, proxy := ct.Pair(t)
+	watches := map[string]*client.Watch{}
+	for i := range 40 {
+		path := create(t, zk, fmt.Sprint("/", i, strings.Repeat("x", 30_000)))
+		_, _, w, err := zk.GetW(ctx, path)
+		ct.Must(t, err)
+		watches[path] = w
+	}
+	proxy.Refuse()
+	for path := range watches {
+		set(t, other, path, "1")
+	}
+	proxy.LoseReply(jute.OpSetWatches)
+	proxy.Heal()
+	for path, w := range watches {
+		ct.Equal(t, ct.Receive(t, w.Events()).Path == path, true)
+	}
+}

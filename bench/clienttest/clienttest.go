@@ -1,0 +1,200 @@
+// Package clienttest gives the tests of the client, its recipes and the shell
+// their servers: Troupe in the same process, or with the interop build tag
+// Apache ZooKeeper. It is not for use outside Troupe.
+package clienttest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"reflect"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/troupe-zk/troupe/actors/client"
+)
+
+const (
+	// ShortSession is a session timeout for tests that wait for it to pass.
+	ShortSession = time.Second
+	// patience bounds every wait, so that a test fails rather than hangs.
+	patience = time.Minute
+
+	// User and Password log in with SASL.
+	User, Password = "alice", "secret"
+)
+
+// Super is the option that lifts every ACL.
+var Super = client.WithDigest("super", Password)
+
+// Ensemble is three running servers, numbered from 0.
+type Ensemble interface {
+	Addrs() []string
+	StopOne(i int) error
+	StartOne(i int) error
+	Stop() error
+}
+
+type standalone interface {
+	Addr() string
+	// SecureAddr is the TLS port, if the settings name a key store.
+	SecureAddr() string
+	Stop() error
+}
+
+// startIn adds the settings that all tests share, and calls start.
+func startIn[S any](dir string, extra map[string]string, start func(string, map[string]string) (S, error)) (none S, _ error) {
+	jaas := filepath.Join(dir, "jaas.conf")
+	login := fmt.Sprintf("Server { org.apache.zookeeper.server.auth.DigestLoginModule required user_%s=%q; };\n", User, Password)
+	if err := os.WriteFile(jaas, []byte(login), 0o600); err != nil {
+		return none, err
+	}
+	settings := map[string]string{
+		"tickTime": "100", "initLimit": "100", "syncLimit": "50", "maxSessionTimeout": "60000", "maxClientCnxns": "0",
+		"extendedTypesEnabled": "true", "enforceQuota": "true", "znode.container.checkIntervalMs": "100",
+		"4lw.commands.whitelist": "*", "java.security.auth.login.config": jaas,
+		"authProvider.1": "org.apache.zookeeper.server.auth.SASLAuthenticationProvider",
+		"DigestAuthenticationProvider.superDigest": client.DigestACL("super", Password, 0).ID,
+	}
+	maps.Copy(settings, extra)
+	return start(dir, settings)
+}
+
+// StartEnsemble runs an ensemble of the test's own.
+func StartEnsemble(t testing.TB, settings map[string]string) Ensemble {
+	t.Helper()
+	servers, err := startIn(t.TempDir(), settings, startEnsemble)
+	Must(t, err)
+	t.Cleanup(func() { Must(t, servers.Stop()) })
+	return servers
+}
+
+// StartSecure runs a server of the test's own, and returns its TLS address.
+// The stores are PEM files.
+func StartSecure(t testing.TB, keyStore, trustStore string) string {
+	t.Helper()
+	server, err := startIn(t.TempDir(), map[string]string{
+		"ssl.keyStore.location": keyStore, "ssl.keyStore.type": "PEM",
+		"ssl.trustStore.location": trustStore, "ssl.trustStore.type": "PEM",
+	}, startStandalone)
+	Must(t, err)
+	t.Cleanup(func() { Must(t, server.Stop()) })
+	return server.SecureAddr()
+}
+
+var shared standalone
+
+// Main runs a package's tests around one standalone server that they share.
+func Main(m *testing.M) {
+	dir, err := os.MkdirTemp("", "clienttest")
+	if err == nil {
+		if shared, err = startIn(dir, nil, startStandalone); err == nil {
+			m.Run()
+			err = shared.Stop()
+		}
+	}
+	if err = errors.Join(err, os.RemoveAll(dir)); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+}
+
+// Addr is the address of the shared server.
+func Addr() string { return shared.Addr() }
+
+var roots atomic.Int32
+
+// NewRoot creates a node on the shared server for the test to use as its chroot.
+func NewRoot(t testing.TB) string {
+	t.Helper()
+	root, err := Connect(t, Addr()).Create(Context(t), fmt.Sprintf("/test-%d", roots.Add(1)), nil)
+	Must(t, err)
+	return root
+}
+
+// Connect opens a session that is closed when the test ends.
+func Connect(t testing.TB, servers string, options ...client.Option) *client.Client {
+	t.Helper()
+	zk, err := client.Connect(Context(t), servers, append([]client.Option{client.WithSessionTimeout(patience / 2)}, options...)...)
+	Must(t, err)
+	t.Cleanup(func() { _ = zk.Close() }) // it fails if the test has left no server
+	return zk
+}
+
+// Pair returns two sessions in one new chroot. The first goes through the proxy.
+func Pair(t testing.TB, options ...client.Option) (proxied, direct *client.Client, proxy *Proxy) {
+	t.Helper()
+	root, proxy := NewRoot(t), NewProxy(t, Addr())
+	proxied = Connect(t, proxy.Addr()+root, options...)
+	t.Cleanup(proxy.Heal)
+	return proxied, Connect(t, Addr()+root), proxy
+}
+
+// Context ends with the test, or when the test has taken far too long.
+func Context(t testing.TB) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	t.Cleanup(cancel)
+	return ctx
+}
+
+// Must fails the test on an error.
+func Must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Is fails the test unless err matches every target.
+func Is(t testing.TB, err error, targets ...error) {
+	t.Helper()
+	for _, target := range targets {
+		if !errors.Is(err, target) {
+			t.Fatalf("got the error %q, want one that matches %q", fmt.Sprint(err), target)
+		}
+	}
+}
+
+// Equal fails the test unless got and want are deeply equal.
+func Equal[T any](t testing.TB, got, want T) {
+	t.Helper()
+	if !reflect.DeepEqual(got, want) {
+		t.Fatalf("got %+v, want %+v", got, want)
+	}
+}
+
+// Eventually waits until holds returns true.
+func Eventually(t testing.TB, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); !holds(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}
+
+// Receive waits for a channel's next value, or for it to be closed.
+func Receive[T any](t testing.TB, from <-chan T) (value T) {
+	t.Helper()
+	select {
+	case value = <-from:
+	case <-Context(t).Done():
+		t.Fatal("gave up waiting for a channel")
+	}
+	return value
+}
+
+// AwaitState waits until a session is in a state.
+func AwaitState(t testing.TB, zk *client.Client, want client.State) {
+	t.Helper()
+	for state := range zk.States(Context(t)) {
+		if state == want {
+			return
+		}
+	}
+	t.Fatalf("the session is %v, and never became %v", zk.State(), want)
+}

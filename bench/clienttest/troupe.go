@@ -1,0 +1,31 @@
+//go:build !interop
+
+package clienttest
+
+import (
+	"strconv"
+
+	"github.com/troupe-zk/troupe/actors/peer"
+	"github.com/troupe-zk/troupe/netio"
+)
+
+func startStandalone(dir string, settings map[string]string) (standalone, error) {
+	if settings["ssl.keyStore.location"] != "" {
+		ports, err := netio.FreePorts(1)
+		if err != nil {
+			return nil, err
+		}
+		settings["secureClientPort"] = strconv.Itoa(ports[0])
+	}
+	return peer.Start(peer.Options{Dir: dir, Settings: settings})
+}
+
+func startEnsemble(dir string, settings map[string]string) (Ensemble, error) {
+	e, err := peer.StartEnsemble(peer.EnsembleOptions{Voters: 3, Dir: dir, Settings: settings})
+	return ensemble{e}, err
+}
+
+type ensemble struct{ *peer.Ensemble }
+
+func (e ensemble) StopOne(i int) error  { return e.StopPeer(i + 1) }
+func (e ensemble) StartOne(i int) error { return e.StartPeer(i + 1) }
