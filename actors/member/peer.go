@@ -40,6 +40,8 @@ type peer struct {
 	opts    Options
 	service replica.Service
 	log     *zerolog.Logger
+	// termBound are the service's actors that cannot restart in the middle of a term.
+	termBound []*stage.Ref
 
 	store     *store.Store // nil on a diskless observer
 	unsnapped replica.Tally
@@ -92,7 +94,7 @@ func (p *peer) Receive(ctx *stage.Context, msg stage.Message) error {
 	}
 	switch msg := msg.(type) {
 	case stage.Started:
-		p.service.Boot(ctx)
+		p.termBound = p.service.Boot(ctx)
 		if !p.standalone() {
 			p.election = ctx.Spawn(election.Spec(election.Options{Self: p.opts.Self, Network: p.opts.Network, DialTimeout: p.opts.Timing.Dial}))
 		}
@@ -141,7 +143,11 @@ func (p *peer) Receive(ctx *stage.Context, msg stage.Message) error {
 			return p.roleEnded(ctx, msg.Err)
 		}
 	case stage.Restarted:
-		return p.restart(ctx, fmt.Sprintf("%s was restarted: %v", msg.Child.Name(), msg.Err))
+		what := fmt.Sprintf("%s was restarted: %v", msg.Child.Name(), msg.Err)
+		if msg.Child == p.election || slices.Contains(p.termBound, msg.Child) {
+			return p.restart(ctx, what)
+		}
+		ctx.Log().Warn().Msg(what)
 
 	case stopRequested:
 		p.stopping = true

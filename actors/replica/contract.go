@@ -35,10 +35,10 @@ type Machine interface {
 // Service is what runs on top of Zab.
 type Service interface {
 	Machine
-	// Boot spawns the actors that outlive roles, as children of the peer. One
-	// that the peer sees Restarted ends the current role, so that it learns of
-	// the next.
-	Boot(ctx *stage.Context)
+	// Boot spawns the actors that outlive roles, as children of the peer. It
+	// returns those that follow terms: the restart of one ends the current role,
+	// so that it learns of the next.
+	Boot(ctx *stage.Context) []*stage.Ref
 	// Begin spawns a role's processors, as children of the role. Committed may
 	// follow at once, to catch up; clients are served only after Serve.
 	Begin(ctx *stage.Context, term Term) Chain

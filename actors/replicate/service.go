@@ -83,7 +83,7 @@ func (s *service) Restore(at zab.Zxid, image io.Reader) error {
 	return nil
 }
 
-func (*service) Boot(*stage.Context) {}
+func (*service) Boot(*stage.Context) []*stage.Ref { return nil }
 
 func (s *service) Begin(ctx *stage.Context, term replica.Term) replica.Chain {
 	final := ctx.Spawn(finalSpec(s, term))

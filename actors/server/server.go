@@ -142,7 +142,7 @@ type service struct {
 	term   atomic.Pointer[chain.Term]
 }
 
-func (s *service) Boot(ctx *stage.Context) {
+func (s *service) Boot(ctx *stage.Context) []*stage.Ref {
 	// Each screen is given the one behind it, so they are spawned last first.
 	for _, p := range slices.Backward(s.users) {
 		switch {
@@ -156,6 +156,7 @@ func (s *service) Boot(ctx *stage.Context) {
 	}
 	s.shared.Clients = ctx.Spawn(connection.Clients(&s.clients))
 	s.booted.Store(true)
+	return []*stage.Ref{s.shared.Clients}
 }
 
 func (s *service) Begin(ctx *stage.Context, role replica.Term) replica.Chain {
