@@ -50,7 +50,7 @@ func (a *Admin) Actors(ctx context.Context) (report.Actor, error) {
 }
 
 func (a *Admin) fetch(ctx context.Context, address string) (tree report.Actor, err error) {
-	target, err := adminURL(address)
+	target, err := AdminURL(address)
 	if err != nil {
 		return tree, err
 	}
@@ -89,8 +89,8 @@ func (a *Admin) fetch(ctx context.Context, address string) (tree report.Actor, e
 	return tree, nil
 }
 
-// adminURL takes a URL, host:port, a host or a port.
-func adminURL(address string) (*url.URL, error) {
+// AdminURL takes a URL, host:port, a host or a port.
+func AdminURL(address string) (*url.URL, error) {
 	if !strings.Contains(address, "://") {
 		hostPort, err := withDefaults(address, admin.DefaultPort)
 		return &url.URL{Scheme: "http", Host: hostPort}, err
