@@ -69,6 +69,9 @@ func (l *loader) resolveClients() error {
 
 func (l *loader) resolveSessions() error {
 	c, tick := &l.config.Clients, l.config.Ensemble.Tick
+	if f := l.config.Features; f.ReadOnlyMode && !f.LocalSessions && l.config.Membership != nil {
+		l.warn(l.errorAt("readonlymode.enabled", "without a quorum, only sessions that are already open can be served; localSessionsEnabled=true admits new ones"))
+	}
 	const longest = math.MaxInt32 * time.Millisecond // the protocol's limit
 	if c.MinSession <= 0 {
 		c.MinSession = min(2*tick, longest)

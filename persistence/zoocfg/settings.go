@@ -79,7 +79,7 @@ func featureSettings(f *Features) []setting {
 		{"extendedTypesEnabled", "false", boolean(&f.ExtendedTypes), "Allow TTL nodes"},
 		{"znode.container.checkIntervalMs", "60000", millis(&f.ReapInterval, 1), "Ms between sweeps for empty containers and expired TTL nodes"},
 		{"enforceQuota", "false", boolean(&f.EnforceQuota), "Refuse writes past a hard quota"},
-		{"readonlymode.enabled", "false", boolean(&f.ReadOnlyMode), "Without a quorum, serve reads to clients that ask for that"},
+		{"readonlymode.enabled", "false", boolean(&f.ReadOnlyMode), "Without a quorum, serve reads to clients that ask for that. New clients also need `localSessionsEnabled`"},
 		{"localSessionsEnabled", "false", boolean(&f.LocalSessions), "Keep new sessions on one server, without a write"},
 		{"localSessionsUpgradingEnabled", "false", boolean(&f.UpgradeSessions), "Make a local session global when it creates an ephemeral node"},
 		{"processor.timeoutMs", "0", millis(&f.ProcessorTimeout, 0), "Troupe only. Ms that a [user's processor](extending.md) may hold a request before it fails; 0 leaves it to each processor"},

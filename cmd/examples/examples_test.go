@@ -1,0 +1,64 @@
+// Package examples holds programs that use Troupe as another module would.
+package examples
+
+import (
+	"go/parser"
+	"go/token"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+)
+
+const module = "github.com/troupe-zk/troupe"
+
+// public lists what docs/extending.md promises.
+var public = []string{"actors/client", "actors/client/recipes", "actors/extend", "actors/peer", "actors/replicate", "cmd/cli"}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestExamplesImportOnlyThePublicAPI(t *testing.T) {
+	files, err := filepath.Glob("*/*.go")
+	if check(t, err); len(files) == 0 {
+		t.Fatal("there are no examples")
+	}
+	for _, name := range files {
+		file, err := parser.ParseFile(token.NewFileSet(), name, nil, parser.ImportsOnly)
+		check(t, err)
+		for _, spec := range file.Imports {
+			if path, ours := strings.CutPrefix(strings.Trim(spec.Path.Value, `"`), module+"/"); ours && !slices.Contains(public, path) {
+				t.Errorf("%s imports %s", name, path)
+			}
+		}
+	}
+}
+
+func TestExamplesBuildInAnotherModule(t *testing.T) {
+	root, err := filepath.Abs("../..")
+	check(t, err)
+	dir := t.TempDir()
+	check(t, os.CopyFS(dir, os.DirFS(".")))
+	// Troupe's own requirements spare the new module a download.
+	for _, name := range []string{"go.mod", "go.sum"} {
+		text, err := os.ReadFile(filepath.Join(root, name))
+		check(t, err)
+		check(t, os.WriteFile(filepath.Join(dir, name), text, 0o600))
+	}
+	for _, args := range [][]string{
+		{"mod", "edit", "-module", "example.com/mine", "-require", module + "@v0.0.0", "-replace", module + "=" + root},
+		{"build", "./..."},
+	} {
+		cmd := exec.CommandContext(t.Context(), "go", args...)
+		cmd.Dir, cmd.Env = dir, append(os.Environ(), "GOWORK=off")
+		if out, err := cmd.CombinedOutput(); err != nil {
+			t.Fatalf("go %s: %v\n%s", args[0], err, out)
+		}
+	}
+}
