@@ -175,7 +175,8 @@ func (f *final) apply(ctx *stage.Context, record *zab.Record) (err error) {
 	if f.watches.Count() > 0 {
 		f.fireWatches(record)
 	}
-	if record.Config != nil {
+	// A standalone server may be replaying the log that it wrote as a member.
+	if record.Config != nil && f.term.Role != zab.Standalone {
 		f.announce(ctx, record.Config)
 	}
 	return nil
