@@ -5,9 +5,11 @@ package migration
 import (
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io/fs"
 	"maps"
+	"net"
 	"os"
 	"os/exec"
 	"path"
@@ -15,6 +17,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -54,8 +57,21 @@ func startApache(t *testing.T, opts cluster.Options) *cluster.Cluster {
 	return c
 }
 
+// starting keeps clients away from servers that are not up yet. Apache may leave
+// such a connection open and unanswered, for most of a session's timeout.
+var starting atomic.Bool
+
+func dial(ctx context.Context, network, addr string) (net.Conn, error) {
+	if starting.Load() {
+		return nil, errors.New("the servers are starting")
+	}
+	return new(net.Dialer).DialContext(ctx, network, addr)
+}
+
 func startAs(t *testing.T, c *cluster.Cluster, kind cluster.Kind) {
 	t.Helper()
+	starting.Store(true)
+	defer starting.Store(false)
 	c.Use(kind)
 	ct.Must(t, c.StartAll())
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
@@ -102,7 +118,7 @@ func contains(t *testing.T, text string, parts ...string) {
 // connect opens a session that outlasts a change of servers.
 func connect(t *testing.T, servers string) *client.Client {
 	t.Helper()
-	return ct.Connect(t, servers, client.WithSessionTimeout(2*time.Minute), client.WithDigest("ann", "secret"))
+	return ct.Connect(t, servers, client.WithSessionTimeout(2*time.Minute), client.WithDigest("ann", "secret"), client.WithDialer(dial))
 }
 
 // keepAwake pings, since Apache 3.8.0 in an ensemble can sit on a request until

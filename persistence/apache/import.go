@@ -1,7 +1,6 @@
 package apache
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -76,12 +75,11 @@ func Import(opts Options, into store.Options) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.Close()) }()
-	receiptPath := filepath.Join(opts.DataDir, receiptName)
-	raw, err := vfs.ReadFile(opts.FS, receiptPath)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	receipt, err := opts.receipt()
+	if err != nil {
 		return err
 	}
-	meta, receipt := s.Meta(), string(bytes.TrimSpace(raw))
+	meta := s.Meta()
 	unused := s.Damage() == nil && s.History().Last() == 0 && meta.CurrentEpoch == 0 && meta.Imported == ""
 	switch imported := cmp.Or(meta.Imported, receipt); {
 	case unused:
@@ -94,7 +92,15 @@ func Import(opts Options, into store.Options) (err error) {
 	if err != nil || receipt == mark {
 		return err
 	}
-	return vfs.Replace(opts.FS, receiptPath, []byte(mark+"\n"))
+	return vfs.Replace(opts.FS, filepath.Join(opts.DataDir, receiptName), []byte(mark+"\n"))
+}
+
+func (d Dirs) receipt() (string, error) {
+	text, err := vfs.ReadFile(d.FS, filepath.Join(d.DataDir, receiptName))
+	if errors.Is(err, fs.ErrNotExist) {
+		return "", nil
+	}
+	return strings.TrimSpace(string(text)), err
 }
 
 func (d Dirs) conflict(what string) error {

@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	bufferBytes = 256 << 10
+	bufferBytes = 32 << 10
 	// maxField bounds a string or a value, far above any jute.maxbuffer in use.
 	maxField = 1 << 30
 )

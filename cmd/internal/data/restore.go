@@ -4,7 +4,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"math"
 	mathrand "math/rand/v2"
 
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -75,7 +74,7 @@ func Recover(c *Console, dirs Dirs, force bool) (err error) {
 	// The new id keeps the old members out, should they return with their data.
 	meta := store.Meta{
 		CurrentEpoch: epoch, AcceptedEpoch: max(epoch, old.AcceptedEpoch), Imported: old.Imported,
-		Ensemble: zab.EnsembleID(1 + mathrand.Uint64N(math.MaxUint64)), Bound: true,
+		Ensemble: zab.NewEnsembleID(mathrand.Uint64(), false), Bound: true,
 	}
 	if err := restart(c, disk, t, meta); err != nil {
 		return err
