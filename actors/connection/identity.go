@@ -22,7 +22,7 @@ import (
 // A connection's identities travel with each batch of its writes, so they are bounded.
 const (
 	maxIdentities    = 64
-	maxIdentityBytes = 16 << 10
+	maxIdentityBytes = 4 << 10
 )
 
 // identity is who a connection has proved to be.

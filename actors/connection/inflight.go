@@ -20,6 +20,10 @@ const requestOverhead = 64
 
 func cost(r *relay.Request) int { return requestOverhead + len(r.Body) }
 
+// isCostly reports whether a read may take far longer than the size of its reply
+// suggests. A connection gets one at a time, so that others have their turn.
+func isCostly(r *relay.Request) bool { return r.Op == jute.OpGetEphemerals }
+
 // inflight is a connection's requests in the chain. They are answered in order.
 type inflight struct {
 	runs                   []run
@@ -36,7 +40,10 @@ type run struct {
 func (f *inflight) count(r *relay.Request, sign int) {
 	f.requests += sign
 	f.bytes += sign * cost(r)
-	if !r.Upstream {
+	switch {
+	case isCostly(r):
+		f.reads += sign * maxChainReads
+	case !r.Upstream:
 		f.reads += sign
 	}
 }

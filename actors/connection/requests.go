@@ -95,7 +95,7 @@ func (c *connection) serve(ctx *stage.Context) {
 // isPlain reports whether a request is a read that changes nothing, not even a
 // watch, and that no user's processor has to see.
 func (c *connection) isPlain(r *relay.Request) bool {
-	return c.identity.trusted && answer.IsPlain(r) && (c.opts.OnRequest == nil || r.Op == jute.OpPing)
+	return c.identity.trusted && answer.IsPlain(r) && !isCostly(r) && (c.opts.OnRequest == nil || r.Op == jute.OpPing)
 }
 
 // answerDirectly answers reads without the chain, so that they cost no message

@@ -165,9 +165,13 @@ func (e *election) hear(ctx *stage.Context, from zab.ServerID, n zab.Notificatio
 		return
 	}
 	standing := e.poll.standing
-	if standing.Ensemble != 0 && n.Ensemble != 0 && n.Ensemble != standing.Ensemble {
-		e.refuseForeign(ctx, from, n.Ensemble)
-		return
+	if standing.Bound && n.Ensemble != standing.Ensemble {
+		if n.Bound {
+			e.refuseForeign(ctx, from, n.Ensemble)
+			return
+		}
+		// Its history is not this ensemble's, however good it looks.
+		n.Abstains = n.Abstains || n.HasHistory
 	}
 	if e.poll.role == zab.Looking && n.Quorums.Active.Version > standing.Quorums.Active.Version {
 		ctx.Send(ctx.Parent(), NewerConfig{e.attempt, n.Quorums.Active})

@@ -11,8 +11,9 @@ import (
 type Standing struct {
 	Position zab.Position
 	Quorums  zab.Quorums
-	// Ensemble is the id that the member is bound to, if any.
+	// Ensemble is the member's id, if any, and Bound says that it will take no other.
 	Ensemble   zab.EnsembleID
+	Bound      bool
 	HasHistory bool
 	// Abstains is set for an observer or a damaged member.
 	Abstains, Observer bool
@@ -60,7 +61,7 @@ func (p *Poll) Stance() zab.Notification {
 	return zab.Notification{
 		Role: p.role, Round: p.round, Vote: p.vote, Established: p.established,
 		Abstains: p.standing.Abstains, HasHistory: p.standing.HasHistory,
-		Ensemble: p.standing.Ensemble, Quorums: p.standing.Quorums,
+		Ensemble: p.standing.Ensemble, Bound: p.standing.Bound, Quorums: p.standing.Quorums,
 	}
 }
 
@@ -209,7 +210,7 @@ func (p *Poll) Settle(vote zab.Vote, round zab.Round) {
 // epoch rather than the vote that won.
 func (p *Poll) Establish(epoch zab.Epoch, ensemble zab.EnsembleID) {
 	p.established, p.vote.Epoch = true, epoch
-	p.standing.Ensemble, p.standing.HasHistory = ensemble, true
+	p.standing.Ensemble, p.standing.Bound, p.standing.HasHistory = ensemble, true, true
 }
 
 // Hopeless reports whether a nominee that is not yet established never will be,

@@ -12,6 +12,7 @@ type Discovery struct {
 	trustBlank bool
 	// ensemble is the leader's id, if it has one.
 	ensemble zab.EnsembleID
+	bound    bool
 	// sawHistory forbids founding.
 	sawHistory bool
 
@@ -23,7 +24,7 @@ type Discovery struct {
 // election met a member that has been synced before.
 func NewDiscovery(quorums zab.Quorums, own zab.LearnerInfo, sawHistory, trustBlank bool) *Discovery {
 	d := &Discovery{
-		quorums: quorums, trustBlank: trustBlank, ensemble: own.Ensemble, sawHistory: sawHistory,
+		quorums: quorums, trustBlank: trustBlank, ensemble: own.Ensemble, bound: own.Bound, sawHistory: sawHistory,
 		infos: map[zab.ServerID]zab.LearnerInfo{}, promised: map[zab.ServerID]bool{},
 	}
 	d.Hear(own)
@@ -46,10 +47,11 @@ func (d *Discovery) Forget(id zab.ServerID) {
 }
 
 // Trusts reports whether a member still has all that it ever acknowledged to
-// this ensemble. A blank one does if it was there at the founding.
+// this ensemble. A blank one does if it was there at the founding. One that
+// has other data in its place, from a standalone run or an import, is as good as blank.
 func (d *Discovery) Trusts(info zab.LearnerInfo) bool {
-	founder := info.Ensemble != 0 && info.Ensemble == d.ensemble
-	return !info.Damaged && (!info.Blank || founder || d.trustBlank)
+	ours := info.Ensemble != 0 && info.Ensemble == d.ensemble
+	return !info.Damaged && (ours || !info.Blank && !d.bound || d.trustBlank)
 }
 
 // enough reports whether the members in a set can speak for the ensemble: a

@@ -1,8 +1,6 @@
 package leader
 
 import (
-	"math"
-
 	"github.com/troupe-zk/troupe/actors/replica"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -39,16 +37,16 @@ func (l *leader) startAlone(ctx *stage.Context) {
 	if l.epoch == last.Epoch() && last.Counter() >= l.seat.Limits.MaxCounter {
 		l.epoch++
 	}
-	if l.meta.Bound {
+	if l.meta.Ensemble != 0 {
 		// This history now parts from its ensemble's, and must never be taken for it.
-		l.meta.Ensemble = mint(ctx)
+		l.meta.Ensemble = mint(ctx, false)
 	}
 	l.meta.AcceptedEpoch = l.epoch
 	l.storeEpoch(ctx)
 }
 
-func mint(ctx *stage.Context) zab.EnsembleID {
-	return zab.EnsembleID(1 + ctx.Rand().Uint64N(math.MaxUint64))
+func mint(ctx *stage.Context, adopting bool) zab.EnsembleID {
+	return zab.NewEnsembleID(ctx.Rand().Uint64(), adopting)
 }
 
 // advance moves through discovery and sync as far as the answers allow.
@@ -76,7 +74,7 @@ func (l *leader) chooseEpoch(ctx *stage.Context) {
 	}
 	l.epoch, l.meta.AcceptedEpoch = epoch, epoch
 	if founding {
-		l.meta.Ensemble = mint(ctx)
+		l.meta.Ensemble = mint(ctx, false)
 		l.discovery.Found(l.meta.Ensemble)
 		for _, learner := range l.learners {
 			if learner.founder = !learner.info.Observer; learner.founder {
@@ -88,7 +86,7 @@ func (l *leader) chooseEpoch(ctx *stage.Context) {
 	l.storeMeta(ctx, promiseStored{})
 	if l.meta.Ensemble == 0 {
 		// Imported or standalone data. The id is stored with currentEpoch.
-		l.meta.Ensemble = mint(ctx)
+		l.meta.Ensemble = mint(ctx, l.inherited.Zxid > 0)
 	}
 }
 

@@ -63,9 +63,7 @@ func (l *leader) votes(learner *learner) bool {
 func (l *leader) greet(ctx *stage.Context, hello link.Greeted) error {
 	info := *hello.First.(*zab.LearnerInfo)
 	if err := l.vet(info, hello.Link); err != nil {
-		ctx.Log().Warn().Stringer("server", info.ID).Err(err).Msg("refused a learner")
-		hello.Link.Send(&zab.Refusal{Reason: err.Error()})
-		hello.Link.Close()
+		l.refuse(ctx, info.ID, hello.Link, err)
 		return nil
 	}
 	if err := l.outranked(info); err != nil {
@@ -89,6 +87,15 @@ func (l *leader) greet(ctx *stage.Context, hello link.Greeted) error {
 	l.discovery.Hear(info)
 	l.askIfAllowed(ctx, learner)
 	return err
+}
+
+var errOwnData = errors.New("it holds data of its own, which a sync would erase. To keep that data, stop all members, empty the others' " +
+	"data directories and start this one first. To drop it, empty this one's")
+
+func (*leader) refuse(ctx *stage.Context, id zab.ServerID, conn *link.Link, why error) {
+	ctx.Log().Warn().Stringer("server", id).Err(why).Msg("refused a learner")
+	conn.Send(&zab.Refusal{Reason: why.Error()})
+	conn.Close()
 }
 
 // vet says why a learner may not join at all.
@@ -171,6 +178,10 @@ func (l *leader) takePromise(ctx *stage.Context, from *learner, ack *zab.AckEpoc
 	ours := l.phase >= syncing && ack.CurrentEpoch == l.epoch
 	if l.phase < storingEstablishment && !ours && ack.Position().Compare(l.inherited) > 0 {
 		return replica.Leave("server %d has a newer history, to %v in epoch %d", from.info.ID, ack.History.Last(), ack.CurrentEpoch)
+	}
+	if from.info.Ensemble != l.meta.Ensemble && ack.History.Last() > 0 && !l.meta.Ensemble.Adopting() {
+		l.refuse(ctx, from.info.ID, from.link, errOwnData)
+		return l.drop(ctx, from, "it was refused")
 	}
 	if ack.Counts {
 		l.discovery.Promise(from.info.ID)

@@ -80,17 +80,19 @@ func TestDiscovery(t *testing.T) {
 		epoch             zab.Epoch // zero: must wait
 		founding          bool
 	}{
-		"alone":                       {infos: infos{old(1, 4)}},
-		"above every promise":         {infos: infos{old(1, 4), old(2, 9)}, epoch: 10},
-		"one member twice":            {infos: infos{old(1, 4), old(1, 4)}},
-		"an observer":                 {infos: infos{old(1, 4), {ID: 2, Observer: true}}},
-		"a damaged voter":             {infos: infos{old(1, 4), {ID: 2, Damaged: true}}, trust: true},
-		"a blank voter":               {infos: infos{old(1, 4), blank(2)}},
-		"a blank voter, overridden":   {infos: infos{old(1, 4), blank(2)}, trust: true, epoch: 5},
-		"a blank voter and the rest":  {infos: infos{old(1, 4), blank(2), blank(3)}, epoch: 5},
-		"a founder that never synced": {infos: infos{old(1, 1), {ID: 2, Blank: true, Ensemble: 7}}, epoch: 2},
-		"founding":                    {infos: infos{blank(1), blank(2)}, epoch: 1, founding: true},
-		"founding beside a history":   {infos: infos{blank(1), blank(2)}, sawHistory: true},
+		"alone":                         {infos: infos{old(1, 4)}},
+		"above every promise":           {infos: infos{old(1, 4), old(2, 9)}, epoch: 10},
+		"one member twice":              {infos: infos{old(1, 4), old(1, 4)}},
+		"an observer":                   {infos: infos{old(1, 4), {ID: 2, Observer: true}}},
+		"a damaged voter":               {infos: infos{old(1, 4), {ID: 2, Damaged: true}}, trust: true},
+		"a blank voter":                 {infos: infos{old(1, 4), blank(2)}},
+		"a blank voter, overridden":     {infos: infos{old(1, 4), blank(2)}, trust: true, epoch: 5},
+		"a blank voter and the rest":    {infos: infos{old(1, 4), blank(2), blank(3)}, epoch: 5},
+		"a founder that never synced":   {infos: infos{old(1, 1), {ID: 2, Blank: true, Ensemble: 7}}, epoch: 2},
+		"other data in a voter's place": {infos: infos{{ID: 1, Ensemble: 7, Bound: true, HasHistory: true}, {ID: 2, HasHistory: true}}},
+		"imported members":              {infos: infos{{ID: 1, AcceptedEpoch: 3, HasHistory: true}, {ID: 2, HasHistory: true}}, epoch: 4},
+		"founding":                      {infos: infos{blank(1), blank(2)}, epoch: 1, founding: true},
+		"founding beside a history":     {infos: infos{blank(1), blank(2)}, sawHistory: true},
 	} {
 		d := NewDiscovery(zab.Quorums{Active: voters(1, 2, 3)}, c.infos[0], c.sawHistory, c.trust)
 		for _, info := range c.infos[1:] {

@@ -179,9 +179,7 @@ func (p *peer) look(ctx *stage.Context) (err error) {
 	standing := election.Standing{
 		Position: zab.Position{Epoch: p.seat.Meta.CurrentEpoch, Zxid: p.seat.History().Last()},
 		Quorums:  p.seat.Quorums, HasHistory: p.seat.HasHistory(), Abstains: p.observer || p.seat.Damaged(), Observer: p.observer,
-	}
-	if p.seat.Meta.Bound {
-		standing.Ensemble = p.seat.Meta.Ensemble
+		Ensemble: p.seat.Meta.Ensemble, Bound: p.seat.Meta.Bound,
 	}
 	ctx.Send(p.election, election.Look{Attempt: p.attempt, Standing: standing, Successor: p.successor})
 	p.successor = zab.NoServer

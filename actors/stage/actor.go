@@ -17,7 +17,8 @@ func (f Func) Receive(ctx *Context, msg Message) error { return f(ctx, msg) }
 
 // Flusher is an actor that batches. Flush follows a run of messages, when the
 // mailbox is empty or the actor's turn is over, so no timer has to wait for a
-// batch to fill.
+// batch to fill. Whoever it wakes runs next on its goroutine, so it must not
+// block once it has sent.
 type Flusher interface {
 	Flush(ctx *Context) error
 }

@@ -15,6 +15,8 @@ type Context struct {
 	proto  actor.Context
 	worker *worker // nil under Env.Schedule
 	log    *zerolog.Logger
+	// flushing is set during Flush.
+	flushing bool
 }
 
 // Self is the actor's own address.
@@ -29,7 +31,8 @@ func (c *Context) Send(to *Ref, msg Message) {
 	if !to.post(msg) {
 		return
 	}
-	if c.worker == nil || to.Blocking() {
+	// A sender that may yet block would hold the receiver up.
+	if c.worker == nil || to.Blocking() || c.self.Blocking() && !c.flushing {
 		to.dispatch()
 		return
 	}

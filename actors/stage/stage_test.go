@@ -251,3 +251,32 @@ func TestTellDoesNotHoldItsCallerCaptive(t *testing.T) {
 		time.Sleep(time.Millisecond)
 	}
 }
+
+func TestABlockingSenderDoesNotHoldUpItsReceiver(t *testing.T) {
+	s, received := New(Env{}), make(chan struct{})
+	receiver, _ := run(t, s, spec("receiver", Stop, func(_ *Context, msg Message) error {
+		if reply, ok := msg.(chan struct{}); ok {
+			reply <- struct{}{}
+		}
+		return nil
+	}))
+	sender := spec("sender", Stop, func(ctx *Context, msg Message) error {
+		if _, ok := msg.(Started); !ok {
+			return nil
+		}
+		for range 100 { // so that some of them find the receiver idle
+			ctx.Send(receiver, received)
+			select {
+			case <-received:
+			case <-time.After(time.Minute):
+				return errors.New("the receiver never ran")
+			}
+		}
+		ctx.Stop(ctx.Self())
+		return nil
+	})
+	sender.Blocking = true
+	if _, exit := run(t, s, sender); <-exit != nil {
+		t.Fatal("the receiver waited for its sender")
+	}
+}

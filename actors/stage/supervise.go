@@ -107,8 +107,9 @@ func (r *Ref) deliver(msg Message) {
 }
 
 func (r *Ref) flush() {
-	r.unflushed = false
+	r.unflushed, r.ctx.flushing = false, true
 	r.guard(func() error { return r.flusher.Flush(&r.ctx) })
+	r.ctx.flushing = false
 }
 
 // retire gives the actor its last message.

@@ -223,7 +223,7 @@ func (c *cluster) mayLose(n *node) bool {
 		room = 1
 	}
 	for _, other := range c.nodes {
-		if (other == n || other.suspect()) && (c.reconfig || c.ledger.config.IsVoter(other.id)) {
+		if (other == n || other.suspect() || !other.view().Bound && !other.keepsNothing()) && (c.reconfig || c.ledger.config.IsVoter(other.id)) {
 			room--
 		}
 	}

@@ -72,8 +72,9 @@ type Notification struct {
 	HasHistory bool
 	// Reply marks an answer, which is never answered in turn.
 	Reply bool
-	// Ensemble is the id that the sender is bound to, if any.
+	// Ensemble is the sender's id, if any, and Bound says that it will take no other.
 	Ensemble EnsembleID
+	Bound    bool
 	Quorums  Quorums
 }
 
@@ -90,6 +91,7 @@ func (m *Notification) encode(e *pack.Encoder) {
 	e.Bool(m.HasHistory)
 	e.Bool(m.Reply)
 	e.Uint(uint64(m.Ensemble))
+	e.Bool(m.Bound)
 	EncodeMembership(e, m.Quorums.Active)
 	EncodeMembership(e, m.Quorums.Pending)
 }
@@ -100,8 +102,8 @@ func (m *Notification) decode(d *pack.Decoder) {
 		Role: Role(role), Round: Round(d.Uint()),
 		Vote:        Vote{ServerID(d.Int()), Position{Epoch(d.Uint32()), Zxid(d.Uint())}},
 		Established: d.Bool(), Abstains: d.Bool(), HasHistory: d.Bool(), Reply: d.Bool(),
-		Ensemble: EnsembleID(d.Uint()),
-		Quorums:  Quorums{DecodeMembership(d), DecodeMembership(d)},
+		Ensemble: EnsembleID(d.Uint()), Bound: d.Bool(),
+		Quorums: Quorums{DecodeMembership(d), DecodeMembership(d)},
 	}
 	if role > uint64(Observing) || m.Quorums.Active == nil {
 		d.Fail(errors.New("a notification with an unknown role or no membership"))

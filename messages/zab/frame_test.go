@@ -16,7 +16,7 @@ func samples() []Message {
 	records := []Record{{Zxid: 7, Prev: 6, Config: config, Body: []byte("x")}, {Zxid: NewZxid(2, 1), Prev: 7, Body: []byte{}}}
 	return []Message{
 		&Hello{3},
-		&Notification{Leading, 9, Vote{NoServer, Position{1, 2}}, true, false, true, false, 5, Quorums{config, config}},
+		&Notification{Leading, 9, Vote{NoServer, Position{1, 2}}, true, false, true, false, 5, true, Quorums{config, config}},
 		&LearnerInfo{1, true, 2, 3, 4, true, false, true, false},
 		&LeaderInfo{1, 2, true}, &AckEpoch{true, 2, History{1, []Span{{2, 5}}}},
 		&Diff{}, &Trunc{4}, &Snap{5}, &SnapChunk{[]byte("image")}, &NewLeader{6, config}, &AckNewLeader{6},

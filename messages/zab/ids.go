@@ -49,6 +49,19 @@ func (s ServerID) String() string { return strconv.FormatInt(int64(s), 10) }
 // EnsembleID tells one ensemble's history from another's. Zero means none yet.
 type EnsembleID uint64
 
+// NewEnsembleID makes an id of a random number. Its lowest bit is adopting.
+func NewEnsembleID(random uint64, adopting bool) EnsembleID {
+	id := EnsembleID(max(random, 2) &^ 1)
+	if adopting {
+		id++
+	}
+	return id
+}
+
+// Adopting reports whether the ensemble began by choosing among data that its
+// members brought along. Only then may it replace what another one brings.
+func (e EnsembleID) Adopting() bool { return e&1 == 1 }
+
 func (e EnsembleID) String() string { return fmt.Sprintf("%016x", uint64(e)) }
 
 // Role is what a member is doing.

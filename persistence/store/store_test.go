@@ -72,7 +72,9 @@ func (m *member) log(epoch zab.Epoch, n int) error {
 }
 
 // state is the loaded image and all the records after it.
-func (m *member) state() string {
+func (m *member) state() string { return m.stateAt(m.History().Last()) }
+
+func (m *member) stateAt(at zab.Zxid) string {
 	m.t.Helper()
 	must(m.t, m.Damage())
 	cursor, err := m.Read(m.at)
@@ -80,7 +82,7 @@ func (m *member) state() string {
 	defer cursor.Close()
 	state := m.image
 	for {
-		records, err := cursor.Next(m.History().Last(), 100)
+		records, err := cursor.Next(at, 100)
 		if must(m.t, err); len(records) == 0 {
 			return state
 		}
@@ -91,7 +93,8 @@ func (m *member) state() string {
 }
 
 func (m *member) snapshot() error {
-	at, image := m.History().Last(), m.state()
+	at := m.History().Last()
+	image := m.stateAt(at)
 	w, err := m.NewSnapshot(at)
 	if err != nil {
 		return err
@@ -336,4 +339,32 @@ func FuzzOpen(f *testing.F) {
 			t.Fatalf("it opened with the state %s", m.state())
 		}
 	})
+}
+
+// This is for the race detector.
+func TestSnapshotsAndReadersRunBesideTheWriter(t *testing.T) {
+	m := &member{t: t}
+	var err error
+	m.Store, err = Open(Options{DataDir: t.TempDir(), SegmentBytes: 200, Retain: 1, NoSync: true}, m.restore)
+	must(t, err)
+	defer m.Close()
+	written := make(chan error)
+	go func() {
+		var err error
+		for i := 0; i < 300 && err == nil; i++ {
+			err = m.log(1, 2)
+		}
+		written <- err
+	}()
+	for {
+		select {
+		case err := <-written:
+			if must(t, err); strings.Count(m.state(), "<") != 600 {
+				t.Fatalf("got %s", m.state())
+			}
+			return
+		default:
+			must(t, m.snapshot())
+		}
+	}
 }

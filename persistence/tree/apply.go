@@ -169,6 +169,7 @@ func (s *state) enroll(id nodeID, pathLen int, pathSum uint64) {
 	n := s.nodes.at(id)
 	data := s.nodes.data(n)
 	n.content = contentSum(pathSum, data)
+	s.nodes.countIn(id, 1)
 	s.digest += s.sumOf(id)
 	s.bytes += int64(pathLen + len(data))
 	switch n.kind() {

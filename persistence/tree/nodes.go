@@ -60,9 +60,13 @@ type nodes struct {
 	blobs     blobs
 	seed      maphash.Seed
 	byHash    map[uint32]nodeID
+	// descendants leaves out the root and the leaves, which most nodes are.
+	descendants map[nodeID]int32
 }
 
-func newNodes() nodes { return nodes{end: root, seed: maphash.MakeSeed(), byHash: map[uint32]nodeID{}} }
+func newNodes() nodes {
+	return nodes{end: root, seed: maphash.MakeSeed(), byHash: map[uint32]nodeID{}, descendants: map[nodeID]int32{}}
+}
 
 func (t *nodes) at(id nodeID) *node { return &t.pages[id/pageNodes][id%pageNodes] }
 
@@ -180,8 +184,18 @@ func (t *nodes) link(id nodeID) {
 
 func (t *nodes) index(id nodeID, hash uint32) { t.at(id).chain, t.byHash[hash] = t.byHash[hash], id }
 
-// remove undoes allocate, link and index.
+// countIn adds to the descendants of all that lie above a node.
+func (t *nodes) countIn(id nodeID, change int32) {
+	for id = t.at(id).parent; id > root; id = t.at(id).parent {
+		if t.descendants[id] += change; change < 0 && t.descendants[id] == 0 {
+			delete(t.descendants, id)
+		}
+	}
+}
+
+// remove undoes allocate, link, index and countIn.
 func (t *nodes) remove(id nodeID, path string) {
+	t.countIn(id, -1)
 	n, hash := t.at(id), t.hash(path)
 	switch first := t.byHash[hash]; {
 	case first != id:

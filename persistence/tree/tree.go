@@ -177,11 +177,7 @@ func (r Ref) Descendants() int {
 	if r.id == root {
 		return r.state.nodes.count - 1
 	}
-	count := -1
-	for range r.state.nodes.below(r.id) {
-		count++
-	}
-	return count
+	return int(r.state.nodes.descendants[r.id])
 }
 
 // Nodes yields every node, parents first.

@@ -123,6 +123,14 @@ func TestAgainstAMapWithCapturesUnderWay(t *testing.T) {
 			if !reflect.DeepEqual(contents(tree), model) || !reflect.DeepEqual(contents(copied), then) {
 				t.Fatal("the tree or its image differs from the map")
 			}
+			for path := range model {
+				below := slices.DeleteFunc(slices.Collect(maps.Keys(model)), func(p string) bool {
+					return p == path || !strings.HasPrefix(p, strings.TrimSuffix(path, "/")+"/")
+				})
+				if node, _ := tree.Find(path); node.Descendants() != len(below) {
+					t.Fatalf("%s counts %d descendants, want %v", path, node.Descendants(), below)
+				}
+			}
 			if copied.Digest() != digest || copied.Counts() != counts || !slices.Equal(copied.Ephemerals(1), ephemerals) {
 				t.Fatalf("the image has the totals %+v, want %+v, or another digest", copied.Counts(), counts)
 			}

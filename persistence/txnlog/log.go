@@ -181,8 +181,8 @@ func (l *Log) write(sealed bool) error {
 	l.mu.Lock()
 	l.tail.note(l.written, b.offset)
 	l.tail.end = b.end()
-	l.mu.Unlock()
 	l.unvouched, l.written = b.last > l.durable.Last(), b.last
+	l.mu.Unlock()
 	if l.out.Buf = l.out.Buf[:batchHeaderSize]; cap(l.out.Buf) > 4*maxBuffered {
 		l.out.Buf = make([]byte, batchHeaderSize)
 	}

@@ -26,10 +26,11 @@ const (
 // time; any number may write, each through a Writer.
 type Link struct {
 	netio.Conn
-	reader atomic.Pointer[stage.Ref]
-	death  atomic.Pointer[error]
-	frames netio.Framer
-	dec    pack.Decoder
+	reader  atomic.Pointer[stage.Ref]
+	death   atomic.Pointer[error]
+	closing atomic.Bool
+	frames  netio.Framer
+	dec     pack.Decoder
 }
 
 // Event is what a link's reader receives. It names the link, so that what an
@@ -89,6 +90,19 @@ func (l *Link) Read(limit int, handle func(zab.Message) error) error {
 		if err := handle(msg); err != nil {
 			return err
 		}
+	}
+}
+
+// Close sends what is written, and then closes. A later Abort does not cut that short.
+func (l *Link) Close() {
+	l.closing.Store(true)
+	l.Conn.Close()
+}
+
+// Abort closes at once.
+func (l *Link) Abort() {
+	if !l.closing.Load() {
+		l.Conn.Abort()
 	}
 }
 

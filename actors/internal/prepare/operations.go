@@ -39,6 +39,14 @@ func parentOf(path string) (string, bool) {
 	return path[:cut], strings.IndexByte(path, 0) < 0
 }
 
+func (p *Preparer) fixACL(r *Request, list []jute.ACL) ([]jute.ACL, bool) {
+	list, ok := p.opts.Fix(list, r.Caller.IDs)
+	for _, entry := range list {
+		r.aclRoom -= len(entry.ID.Scheme) + len(entry.ID.ID)
+	}
+	return list, ok && r.aclRoom >= 0
+}
+
 func (p *Preparer) kindOf(r *Request, op *jute.Op) (txn.NodeKind, jute.Code) {
 	hasTTL := op.Type == jute.OpCreateTTL && op.TTL >= 0
 	switch mode := op.Mode; {
@@ -69,7 +77,7 @@ func (p *Preparer) create(r *Request, op *jute.Op) jute.Code {
 	if !ok {
 		return jute.BadArguments
 	}
-	list, ok := p.opts.Fix(op.ACL, r.Caller.IDs)
+	list, ok := p.fixACL(r, op.ACL)
 	if !ok {
 		return jute.InvalidACL
 	}
@@ -174,7 +182,7 @@ func (p *Preparer) setData(r *Request, op *jute.Op) jute.Code {
 
 func (p *Preparer) setACL(r *Request, op *jute.Op) jute.Code {
 	node, code := p.target(r, op.Path, jute.PermAdmin)
-	list, ok := p.opts.Fix(op.ACL, r.Caller.IDs)
+	list, ok := p.fixACL(r, op.ACL)
 	switch {
 	case !ok && code != jute.BadArguments:
 		return jute.InvalidACL

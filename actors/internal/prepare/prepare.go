@@ -3,6 +3,8 @@
 package prepare
 
 import (
+	"slices"
+
 	"github.com/troupe-zk/troupe/messages/acl"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/txn"
@@ -45,7 +47,18 @@ type Request struct {
 	Caller acl.Caller
 	// Local says that the session cannot own nodes.
 	Local bool
+
+	// aclRoom is how many more bytes of ACLs the transaction may hold.
+	aclRoom int
 }
+
+// An "auth" entry stands for all of a caller's identities. So that no record is
+// out of proportion to its request, its ACLs may be aclGrowth times the request's
+// size, and aclAllowance bytes.
+const (
+	aclGrowth    = 8
+	aclAllowance = 8 << 10
+)
 
 // Fail makes tx a refusal of its whole request.
 func Fail(tx *txn.Txn, code jute.Code) {
@@ -61,11 +74,11 @@ func (p *Preparer) Write(r Request, op jute.OpCode, body []byte) {
 	} else {
 		one[0].DecodeBody(op, reader)
 	}
-	if reader.Err() != nil {
+	if reader.Err() != nil || op == jute.OpMulti && slices.ContainsFunc(multi.Ops, misencoded) {
 		Fail(r.Txn, jute.MarshallingError)
 		return
 	}
-	r.Txn.Kind = txn.Write
+	r.Txn.Kind, r.aclRoom = txn.Write, aclAllowance+aclGrowth*len(body)
 	for i := range multi.Ops {
 		if op == jute.OpMulti {
 			typeByMode(&multi.Ops[i])
@@ -81,13 +94,19 @@ func (p *Preparer) Write(r Request, op jute.OpCode, body []byte) {
 	p.keep()
 }
 
+// misencoded reports a create for which Apache refuses a whole multi: its flags
+// are unknown, or ask for a TTL that it does not carry.
+func misencoded(op jute.Op) bool {
+	return op.Type.IsCreate() && op.Type != jute.OpCreateTTL && (!op.Mode.Valid() || op.Mode.IsTTL())
+}
+
 // typeByMode lets the flags pick the kind of node, as they do inside a multi.
 func typeByMode(op *jute.Op) {
 	switch {
 	case !op.Type.IsCreate():
 	case op.Mode == jute.ModeContainer:
 		op.Type = jute.OpCreateContainer
-	case op.Type == jute.OpCreateContainer:
+	case op.Type == jute.OpCreateContainer, op.Type == jute.OpCreateTTL && !op.Mode.IsTTL():
 		op.Type = jute.OpCreate
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/troupe-zk/troupe/messages/acl"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/txn"
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -178,4 +179,17 @@ func FuzzWrite(f *testing.F) {
 			t.Fatal(err)
 		}
 	})
+}
+
+func TestAuthEntriesCannotBlowARecordUp(t *testing.T) {
+	caller := acl.Caller{IDs: []jute.ID{acl.DigestID(strings.Repeat("u", 4000))}}
+	for creates, want := range map[int]jute.Code{1: jute.OK, 100: jute.InvalidACL} {
+		var body jute.Writer
+		op := jute.Op{Type: jute.OpCreate, Path: "/n", Mode: jute.ModeSequential, ACL: []jute.ACL{{Perms: jute.PermAll, ID: jute.ID{Scheme: acl.Auth}}}}
+		(&jute.MultiRequest{Ops: slices.Repeat([]jute.Op{op}, creates)}).Encode(&body)
+		var tx txn.Txn
+		if New(tree.New(), Options{}).Write(Request{Zxid: 1, Txn: &tx, Caller: caller}, jute.OpMulti, body.Bytes()); tx.Code != want {
+			t.Errorf("%d creates gave %v", creates, tx.Code)
+		}
+	}
 }
