@@ -39,8 +39,8 @@ func check(t *testing.T, err error) {
 func start(t *testing.T, opts peer.EnsembleOptions) (e *peer.Ensemble, leader, follower *peer.Peer) {
 	t.Parallel()
 	opts.Settings = map[string]string{
-		"4lw.commands.whitelist": "*", "admin.serverPort": "0", "tickTime": "100", "initLimit": "200", "syncLimit": "100",
-		"maxSessionTimeout": "60000", "admin.rateLimiterIntervalInMS": "1", "syncEnabled": "false",
+		"4lw.commands.whitelist": "*", "admin.serverPort": "0", "tickTime": "2000", "syncLimit": "10",
+		"admin.rateLimiterIntervalInMS": "1", "syncEnabled": "false",
 		"DigestAuthenticationProvider.superDigest": zk.DigestACL(0, "super", "test")[0].ID,
 	}
 	e, err := peer.StartEnsemble(opts)

@@ -2,6 +2,7 @@ package monitor
 
 import (
 	"math"
+	"slices"
 	"sync"
 	"time"
 
@@ -79,7 +80,17 @@ func (w window) describe(info *stage.Info) report.Actor {
 	for i, child := range info.Children {
 		a.Children[i] = w.describe(child)
 	}
+	groupByKind(a.Children)
 	return a
+}
+
+// groupByKind moves latecomers, such as a learner's new handler, up to their like.
+func groupByKind(siblings []report.Actor) {
+	first := map[string]int{}
+	for i := range slices.Backward(siblings) {
+		first[siblings[i].Kind] = i
+	}
+	slices.SortStableFunc(siblings, func(a, b report.Actor) int { return first[a.Kind] - first[b.Kind] })
 }
 
 // rounded keeps enough digits for the shares of ten thousand actors to add up.

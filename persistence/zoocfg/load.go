@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"os"
 	"slices"
 	"strings"
+	"unicode"
 )
 
 // propertyPrefix is what Apache puts before a key to make it a Java property.
@@ -104,6 +106,9 @@ func (l *loader) admit(entries []entry) (map[string]entry, error) {
 		if err := checkRaw(e, r); err != nil {
 			return nil, err
 		}
+		if r.value.path && mayBeMisread(e) {
+			l.warn(e.errorf(`read as %q, which does not exist; Apache ZooKeeper reads Latin-1, so write %s to be sure`, e.value, Escape(e.value)))
+		}
 		earlier, twice := layer[key]
 		switch differs := twice && earlier.value != e.value; {
 		case differs && earlier.key != e.key:
@@ -134,6 +139,16 @@ func (l *loader) unknown(e entry, key string) error {
 	}
 	l.warn(e.errorf("unknown setting, ignored%s", hint))
 	return nil
+}
+
+// mayBeMisread reports a path that depends on its file's encoding, and names
+// nothing. A server that is given one would start empty beside its data.
+func mayBeMisread(e entry) bool {
+	if !strings.ContainsFunc(e.raw, func(r rune) bool { return r > unicode.MaxASCII && !unicode.IsSpace(r) }) {
+		return false
+	}
+	_, err := os.Stat(e.value)
+	return err != nil
 }
 
 // checkRaw refuses a line that Java reads otherwise than its writer meant.

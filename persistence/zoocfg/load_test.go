@@ -180,6 +180,7 @@ func TestWarnings(t *testing.T) {
 		standalone + "ssl.quorum.keyStore.location=k":                  "no TLS, without sslQuorum",
 		standalone + "hunter2":                                         "zoo.cfg:3: this line is not key=value",
 		ensemble + "readonlymode.enabled=true":                         "localSessionsEnabled=true admits",
+		standalone + "# caf\xe9\ndataLogDir=données":                   `read as "données", which does not exist`,
 		ensemble + "peerType=observer":                                 "the server line says otherwise",
 		ensemble + "server.4=d:1:2":                                    "4 voters survive no more failures than 3",
 		"dataDir=data\nserver.1=a:1:2\nserver.2=b:1:2\nserver.3=c:1:2": "no client port is set",

@@ -12,7 +12,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/magiconair/properties"
-	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	utf "golang.org/x/text/encoding/unicode"
 )
@@ -34,26 +33,32 @@ func readText(path string) ([]string, error) {
 	if len(data) > maxFileBytes {
 		return nil, fmt.Errorf("%s is over %d MiB, so it is no configuration file", path, maxFileBytes>>20)
 	}
-	if data, err = detectEncoding(data).NewDecoder().Bytes(data); err != nil || bytes.IndexByte(data, 0) >= 0 {
+	if data, err = decode(data); err != nil || bytes.IndexByte(data, 0) >= 0 {
 		return nil, fmt.Errorf("%s is not text; save it as UTF-8", path)
 	}
 	text := strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(string(data))
 	return strings.Split(strings.TrimSuffix(text, "\n"), "\n"), nil
 }
 
-// detectEncoding relies on these files starting with an ASCII character.
-func detectEncoding(data []byte) encoding.Encoding {
+// decode gives UTF-8. It relies on these files starting with an ASCII character.
+func decode(data []byte) (text []byte, err error) {
 	switch {
 	case len(data) < 2:
 	case data[0] == 0xff && data[1] == 0xfe, data[0] != 0 && data[1] == 0:
-		return utf.UTF16(utf.LittleEndian, utf.UseBOM)
+		return utf.UTF16(utf.LittleEndian, utf.UseBOM).NewDecoder().Bytes(data)
 	case data[0] == 0xfe && data[1] == 0xff, data[0] == 0 && data[1] != 0:
-		return utf.UTF16(utf.BigEndian, utf.UseBOM)
+		return utf.UTF16(utf.BigEndian, utf.UseBOM).NewDecoder().Bytes(data)
 	}
-	if utf8.Valid(data) {
-		return utf.UTF8
+	// Line by line, so that a Latin-1 comment does not garble a UTF-8 path.
+	for line := range bytes.Lines(data) {
+		if !utf8.Valid(line) {
+			if line, err = charmap.ISO8859_1.NewDecoder().Bytes(line); err != nil {
+				return nil, err
+			}
+		}
+		text = append(text, line...)
 	}
-	return charmap.ISO8859_1
+	return text, nil
 }
 
 // entry is one key=value, and where it came from.

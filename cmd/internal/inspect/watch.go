@@ -66,7 +66,7 @@ func watchFrame(ctx context.Context, admin *Admin) ([]string, error) {
 		return nil, err
 	}
 	lines, stuck := renderTree(root)
-	heading := time.Now().Format(time.TimeOnly) + "  " + admin.Addresses[0]
+	heading := time.Now().Format(time.TimeOnly) + "  troupe actors --admin " + admin.Addresses[0]
 	return slices.Concat([]string{heading}, stuck, []string{""}, lines), nil
 }
 

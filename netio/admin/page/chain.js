@@ -6,14 +6,14 @@ import {flatten} from './tree.js';
 // Each role's main line, and the branches that leave it. A step names a kind of
 // actor, or with a colon the place of users' processors.
 const learner = role => ({
-  main: ['connection', 'entry:', `${role}-request`, 'commit', 'final', 'committed:'],
+  main: ['connection', 'entry:', `${role}-request`, 'commit', 'final', 'commit:'],
   branches: [{from: `${role}-request`, steps: [role, 'sync', 'send-ack'], row: 1, back: {from: role, to: 'commit'}}],
 });
 const layouts = {
-  'standalone': {main: ['connection', 'entry:', 'propose:', 'prep', 'proposal', 'sync', 'commit', 'final', 'committed:'], branches: []},
+  'standalone': {main: ['connection', 'entry:', 'propose:', 'prep', 'proposal', 'sync', 'commit', 'final', 'commit:'], branches: []},
   'read-only': {main: ['connection', 'entry:', 'read-only-request', 'commit', 'final'], branches: []},
   'leader': {
-    main: ['connection', 'entry:', 'leader-request', 'propose:', 'prep', 'proposal', 'commit', 'to-be-applied', 'final', 'committed:'],
+    main: ['connection', 'entry:', 'leader-request', 'propose:', 'prep', 'proposal', 'commit', 'to-be-applied', 'final', 'commit:'],
     branches: [
       {from: 'proposal', steps: ['sync', 'ack'], row: 1},
       {from: 'proposal', steps: ['learner-handler'], row: 1, leftward: true},

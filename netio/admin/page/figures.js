@@ -33,7 +33,8 @@ export function showFigures(overview) {
     svg('svg', {viewBox: '0 0 100 24', preserveAspectRatio: 'none', 'aria-hidden': true}, svg('polygon'), svg('polyline')));
   reconcile(byId('figures'), figures, figure => figure.label, create, (tile, figure) => {
     const value = figure.read(overview, before);
-    figure.history = [...figure.history, value ?? 0].slice(-keptSamples);
+    // A rate has no value at the first look, which is not a rate of zero.
+    if (before || value !== null) figure.history = [...figure.history, value ?? 0].slice(-keptSamples);
     setText(tile.querySelector('strong'), value === null ? '–' : figure.format(value));
     const line = points(figure.history);
     tile.querySelector('polyline').setAttribute('points', line);
@@ -42,7 +43,7 @@ export function showFigures(overview) {
 }
 
 function points(history) {
-  const values = history.length > 1 ? history : [history[0], history[0]];
+  const values = history.length > 1 ? history : [history[0] ?? 0, history[0] ?? 0];
   const top = Math.max(...values) || 1;
   return values.map((value, i) => `${100 * i / (values.length - 1)},${23 - 20 * value / top}`).join(' ');
 }
