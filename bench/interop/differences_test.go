@@ -1,0 +1,148 @@
+//go:build interop
+
+package interop
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/troupe-zk/troupe/bench/cluster"
+	"github.com/troupe-zk/troupe/messages/jute"
+)
+
+// difference is a way in which Troupe answers unlike Debian's Apache 3.8.0. The
+// stream steers round each of them, so each is pinned here instead.
+type difference struct {
+	name, reason string
+	// show works below root, through a new session.
+	show           func(w *wire, root string) string
+	apache, troupe string
+}
+
+func TestDifferences(t *testing.T) {
+	apache, troupe := bothServers(t, cluster.Options{})
+	for _, d := range []difference{
+		{"eventZxid", "since 3.9.0 an event carries the zxid that caused it", eventZxid, "none", "the write's"},
+		{"create2InMulti", "since 3.8.2 create2 inside a multi returns its Stat", create2InMulti, "create", "create2"},
+		{"badFlagsInMulti", "since 3.8.2 unknown flags fail the whole multi, not their step", badFlagsInMulti, "OK", "MarshallingError"},
+		{"existsNeedsRead", "since 3.8.4 exists needs the read right", existsNeedsRead, "OK", "NoAuth"},
+		{"modesCoexist", "since 3.9.0 a one-shot watch does not replace a persistent one", modesCoexist, "OK OK NodeDataChanged OK OK", "OK OK NodeDataChanged OK NodeDataChanged OK"},
+		{"removeByMode", "since 3.9.0 persistent and recursive watches can be removed by type", removeByMode, "OK MarshallingError", "OK OK"},
+		{"checkWatchesIsOwn", "since 3.9.0 checkWatches looks only at the caller's watches", checkWatchesIsOwn, "OK", "NoWatcher"},
+		{"catchUpChecksACL", "Apache's setWatches tells of changes to nodes that the caller may not read", catchUpChecksACL, "NodeCreated OK", "OK"},
+		{"wrongPassword", "in Apache anyone who knows a session's id can cut its connection", wrongPassword, closed, "OK"},
+		{"clientFromTheFuture", "Apache hangs up for ever on a client that saw a zxid which the server has lost", clientFromTheFuture, closed, "37 bytes, timeout 0, session 0, read-only false"},
+		{"emptyPathCount", "below the empty path, Apache counts the root as its own descendant", emptyPathCount, "1 more", "0 more"},
+		{"syncEchoesBytes", "Apache decodes the path, which it never uses, and so garbles emoji and malformed UTF-8", syncEchoesBytes, "/\ufffd", "/\xff"},
+	} {
+		t.Run(d.name, func(t *testing.T) {
+			for s, want := range map[*server]string{apache: d.apache, troupe: d.troupe} {
+				s.t = t
+				w := s.open(0)
+				w.call(create("/"+d.name, ""))
+				if got := d.show(w, "/"+d.name); got != want {
+					t.Errorf("%v gives %q, want %q: %s", s.kind, got, want, d.reason)
+				}
+			}
+		})
+	}
+}
+
+// outcomes names each answer's code or type of event.
+func outcomes(answers []answer) string {
+	var words []string
+	for _, a := range answers {
+		switch event, isEvent := a.body.(*jute.Event); {
+		case a.hungUp:
+			words = append(words, closed)
+		case isEvent:
+			words = append(words, event.Type.String())
+		default:
+			words = append(words, a.Code.String())
+		}
+	}
+	return strings.Join(words, " ")
+}
+
+func set(path string) request {
+	return single(jute.Op{Type: jute.OpSetData, Path: path, Version: jute.AnyVersion})
+}
+
+func multi(ops ...jute.Op) request {
+	return request{op: jute.OpMulti, body: &jute.MultiRequest{Ops: ops}}
+}
+
+func addPersistent(path string) request {
+	return request{op: jute.OpAddWatch, body: &jute.AddWatchRequest{Path: path}}
+}
+
+func hide(w *wire, path string) {
+	w.call(single(jute.Op{Type: jute.OpSetACL, Path: path, ACL: []jute.ACL{{Perms: jute.PermWrite, ID: jute.Anyone}}}))
+}
+
+func eventZxid(w *wire, root string) string {
+	answers := w.call(watch(jute.OpGetData, root), set(root))
+	switch answers[1].Zxid {
+	case jute.NoZxid:
+		return "none"
+	case answers[2].Zxid:
+		return "the write's"
+	default:
+		return fmt.Sprint(answers)
+	}
+}
+
+func create2InMulti(w *wire, root string) string {
+	a := w.reply(multi(jute.Op{Type: jute.OpCreate2, Path: root + "/a", ACL: jute.OpenACL()}))
+	return a.body.(*jute.MultiReply).Results[0].Type.String()
+}
+
+func badFlagsInMulti(w *wire, root string) string {
+	return outcomes(w.call(multi(jute.Op{Type: jute.OpCreate, Path: root + "/a", ACL: jute.OpenACL(), Mode: 7})))
+}
+
+func existsNeedsRead(w *wire, root string) string {
+	hide(w, root)
+	return outcomes(w.call(read(jute.OpExists, root)))
+}
+
+func modesCoexist(w *wire, root string) string {
+	return outcomes(w.call(addPersistent(root), watch(jute.OpGetData, root), set(root), set(root)))
+}
+
+func removeByMode(w *wire, root string) string {
+	return outcomes(w.call(addPersistent(root), request{op: jute.OpRemoveWatches, body: &jute.WatchesRequest{Path: root, Type: jute.WatcherPersistent}}))
+}
+
+func checkWatchesIsOwn(w *wire, root string) string {
+	w.server.open(0).call(watch(jute.OpGetData, root))
+	return outcomes(w.call(request{op: jute.OpCheckWatches, body: &jute.WatchesRequest{Path: root, Type: jute.WatcherData}}))
+}
+
+func catchUpChecksACL(w *wire, root string) string {
+	hide(w, root)
+	return outcomes(w.call(request{op: jute.OpSetWatches, body: &jute.SetWatchesRequest{Exist: []string{root}}}))
+}
+
+func wrongPassword(w *wire, _ string) string {
+	hello := w.resumption()
+	hello.Password = []byte("not the password")
+	w.server.dial(0).greet(hello)
+	return outcomes(w.call(barrier))
+}
+
+func clientFromTheFuture(w *wire, _ string) string {
+	return w.server.dial(0).greet(jute.ConnectRequest{LastZxidSeen: 1 << 30, TimeoutMillis: 10_000, Session: 77, HasReadOnly: true})
+}
+
+func emptyPathCount(w *wire, _ string) string {
+	count := func(path string) int32 {
+		return w.reply(request{op: jute.OpGetAllChildrenNumber, body: &jute.PathRequest{Path: path}}).body.(*jute.CountReply).Count
+	}
+	return fmt.Sprint(count("")-count("/"), " more")
+}
+
+func syncEchoesBytes(w *wire, _ string) string {
+	return w.reply(request{op: jute.OpSync, body: &jute.PathRequest{Path: "/\xff"}}).body.(*jute.PathReply).Path
+}

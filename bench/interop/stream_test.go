@@ -1,0 +1,283 @@
+//go:build interop
+
+package interop
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/troupe-zk/troupe/bench/cluster"
+	"github.com/troupe-zk/troupe/messages/jute"
+	"github.com/troupe-zk/troupe/messages/zab"
+)
+
+var (
+	seed  = flag.Uint64("seed", 1, "seed of the stream of requests")
+	trace = flag.Bool("trace-stream", false, "log every request of the stream")
+	steps = flag.Int("steps", 6000, "steps in the standalone stream; an ensemble gets half as many")
+)
+
+// A sweep for containers and TTL nodes would come at different points of the two streams.
+var noSweeps = map[string]string{"znode.container.checkIntervalMs": "2000000000"}
+
+func TestStreamStandalone(t *testing.T) {
+	apache, troupe := bothServers(t, cluster.Options{Properties: noSweeps})
+	newStream(t, apache, troupe).run(*steps)
+}
+
+func TestStreamEnsemble(t *testing.T) {
+	apache, troupe := bothServers(t, cluster.Options{Voters: 3, Observers: 1, Properties: noSweeps})
+	for member := range apache.addrs {
+		keepMoving(apache.open(member))
+		troupe.open(member) // so that the zxids stay equal
+	}
+	newStream(t, apache, troupe).run(*steps / 2)
+}
+
+// keepMoving pings a member until the test ends, since Apache 3.8.0 can sit on
+// a request until the next one arrives (ZOOKEEPER-4537).
+func keepMoving(w *wire) {
+	var ping jute.Writer
+	ping.EndFrame(ping.BeginRequest(jute.XidPing, jute.OpPing))
+	_ = w.conn.SetDeadline(time.Time{})
+	go func() {
+		for err := error(nil); err == nil; time.Sleep(5 * time.Millisecond) {
+			if _, err = w.conn.Write(ping.Bytes()); err == nil {
+				_, err = w.in.Discard(20)
+			}
+		}
+	}()
+}
+
+// twin is the same session on both servers.
+type twin struct {
+	apache, troupe *wire
+	name           string
+	// lasting sessions use addWatch, and the others one-shot watches.
+	lasting bool
+	seen    zab.Zxid
+}
+
+// stream takes both servers through the same steps, one step at a time.
+type stream struct {
+	generator
+	t              *testing.T
+	apache, troupe *server
+	twins          []*twin
+	// closes has the zxids that closed a session.
+	closes map[zab.Zxid]bool
+	// reached counts what the stream has compared, by opcode, code and event type.
+	reached  map[any]int
+	compared int
+}
+
+func newStream(t *testing.T, apache, troupe *server) *stream {
+	return &stream{
+		generator: generator{Rand: rand.New(rand.NewPCG(*seed, uint64(len(apache.addrs))))},
+		t:         t, apache: apache, troupe: troupe, reached: map[any]int{}, closes: map[zab.Zxid]bool{},
+	}
+}
+
+func (s *stream) run(steps int) {
+	for i := range 5 {
+		s.twins = append(s.twins, &twin{name: fmt.Sprint("session ", i), lasting: i%2 == 1})
+		s.open(s.twins[i], i)
+	}
+	admin := s.twins[0]
+	s.send(admin, barrier)
+	s.send(admin, slices.Concat(setQuota(limitedByCount, 6, -1), setQuota(limitedByBytes, -1, 60))...)
+	for range steps {
+		s.step(pick(&s.generator, s.twins...))
+	}
+	for _, tw := range s.twins {
+		s.send(tw, barrier)
+	}
+	s.send(admin, login(superLogin))
+	s.walk(admin, "/")
+	s.checkReach()
+}
+
+func (s *stream) step(tw *twin) {
+	s.send(tw, barrier) // brings this member up to date, and collects the session's events
+	switch n := s.IntN(1000); {
+	case n < 10:
+		s.send(tw, request{op: jute.OpCloseSession})
+		s.send(tw, barrier)
+		s.open(tw, s.Int())
+	case n < 25:
+		s.resume(tw)
+	case n < 28: // each of these costs the connection
+		s.send(tw, pick(&s.generator, request{op: 77}, request{op: jute.OpAuth, body: &jute.AuthRequest{Scheme: "nonsense"}}))
+		s.resume(tw)
+	case n < 50:
+		s.send(tw, login(pick(&s.generator, append(logins, superLogin)...)))
+	case n < 130:
+		if path := s.path(); s.mayRead(tw, path) { // see existsNeedsRead
+			s.send(tw, request{op: jute.OpExists, body: &jute.ReadRequest{Path: path, Watch: !tw.lasting && s.chance(70)}})
+		}
+	default:
+		var batch []request
+		for range pick(&s.generator, 1, 1, 2, 3, 8) {
+			next := s.request(tw.lasting)
+			if batch = append(batch, next); next.mayMoveQuota() {
+				break
+			}
+		}
+		s.send(tw, batch...)
+	}
+}
+
+func (s *stream) open(tw *twin, member int) {
+	tw.apache, tw.troupe = s.apache.open(member), s.troupe.open(member)
+}
+
+func (s *stream) mayRead(tw *twin, path string) bool {
+	return s.send(tw, read(jute.OpGetData, path)).Code != jute.NoAuth
+}
+
+// resume moves a session to any member, and claims watches as of a while ago.
+func (s *stream) resume(tw *twin) {
+	member := s.Int()
+	move := func(old *wire) (*wire, string) {
+		_ = old.conn.Close()
+		w := old.server.dial(member)
+		return w, w.greet(old.resumption())
+	}
+	var want, got string
+	tw.apache, want = move(tw.apache)
+	tw.troupe, got = move(tw.troupe)
+	s.compare(tw.name+" resumes", []string{want}, []string{got})
+	s.send(tw, barrier)
+
+	op, claim := jute.OpSetWatches2, jute.SetWatches2Request{}
+	for range s.IntN(10) {
+		list, path := pick(&s.generator, &claim.Data, &claim.Exist, &claim.Child), s.goodPath()
+		if tw.lasting {
+			list = []*[]string{&claim.Persistent, &claim.Recursive}[lastingMode(path)]
+		}
+		if s.mayRead(tw, path) { // see catchUpChecksACL
+			*list = append(*list, path)
+		}
+	}
+	if !tw.lasting && s.chance(70) {
+		op = jute.OpSetWatches
+	}
+	since := tw.seen - min(tw.seen, zab.Zxid(s.IntN(100)))
+	call := func(w *wire) []answer {
+		own := claim
+		own.RelativeZxid = w.server.absolute(since)
+		if op == jute.OpSetWatches {
+			return w.call(request{op: op, body: &own.SetWatchesRequest})
+		}
+		return w.call(request{op: op, body: &own})
+	}
+	s.judge(tw, fmt.Sprintf("%v since %d %+v", op, since, claim), call(tw.apache), call(tw.troupe))
+}
+
+// send compares the servers' answers to a batch, and returns the last.
+func (s *stream) send(tw *twin, batch ...request) answer {
+	s.t.Helper()
+	var sent strings.Builder
+	for i, r := range batch {
+		fmt.Fprintf(&sent, "\n\txid=%d %v", int(tw.apache.xid)+1+i, r)
+	}
+	want := tw.apache.call(batch...)
+	s.judge(tw, sent.String(), want, tw.troupe.call(batch...))
+	return want[len(want)-1]
+}
+
+func (s *stream) judge(tw *twin, sent string, want, got []answer) {
+	s.t.Helper()
+	if last := want[len(want)-1]; last.op == jute.OpCloseSession {
+		s.closes[last.Zxid] = true
+	}
+	s.reconcile(want, got)
+	s.compare(tw.name+" sends "+sent, describe(want), describe(got))
+	s.compared += len(want)
+	for _, a := range want {
+		s.learn(tw, a)
+	}
+}
+
+func describe(answers []answer) (lines []string) {
+	for _, a := range answers {
+		lines = append(lines, a.String())
+	}
+	return lines
+}
+
+// compare shows answers from the first that differs.
+func (s *stream) compare(what string, want, got []string) {
+	s.t.Helper()
+	for len(want) > 0 && len(got) > 0 && want[0] == got[0] {
+		want, got = want[1:], got[1:]
+	}
+	if len(want)+len(got) > 0 {
+		s.t.Fatalf("with -seed %d, %s\nApache:\n\t%s\nTroupe:\n\t%s", *seed, what, strings.Join(want, "\n\t"), strings.Join(got, "\n\t"))
+	}
+	if *trace {
+		s.t.Log(what)
+	}
+}
+
+func (s *stream) learn(tw *twin, a answer) {
+	if a.hungUp {
+		return
+	}
+	if a.Zxid != jute.NoZxid {
+		tw.seen = max(tw.seen, a.Zxid)
+	}
+	if s.reached[a.Code]++; a.Code == jute.OK {
+		s.reached[a.op]++
+	}
+	var created string
+	switch m := a.body.(type) {
+	case *jute.Event:
+		s.reached[m.Type]++
+	case *jute.Create2Reply:
+		created = m.Path
+	case *jute.PathReply:
+		if a.op == jute.OpCreate {
+			created = m.Path
+		}
+	}
+	if created != "" && !strings.HasPrefix(created, "/zookeeper") {
+		s.remember(created)
+	}
+}
+
+// walk compares whole trees.
+func (s *stream) walk(tw *twin, path string) {
+	if path == "/zookeeper/config" { // it holds port numbers
+		return
+	}
+	last := s.send(tw, read(jute.OpGetData, path), request{op: jute.OpGetACL, body: &jute.PathRequest{Path: path}}, read(jute.OpGetChildren, path))
+	if children, ok := last.body.(*jute.NamesReply); ok {
+		for _, name := range children.Names {
+			s.walk(tw, strings.TrimSuffix(path, "/")+"/"+name)
+		}
+	}
+}
+
+// checkReach fails a stream that has a blind spot.
+func (s *stream) checkReach() {
+	for _, wanted := range []any{
+		jute.OpCreate, jute.OpCreate2, jute.OpCreateContainer, jute.OpCreateTTL, jute.OpDelete, jute.OpSetData, jute.OpSetACL, jute.OpMulti,
+		jute.OpExists, jute.OpGetData, jute.OpGetACL, jute.OpGetChildren, jute.OpGetChildren2, jute.OpMultiRead, jute.OpGetEphemerals,
+		jute.OpGetAllChildrenNumber, jute.OpSync, jute.OpPing, jute.OpAuth, jute.OpWhoAmI, jute.OpCloseSession,
+		jute.OpAddWatch, jute.OpCheckWatches, jute.OpRemoveWatches, jute.OpSetWatches, jute.OpSetWatches2,
+		jute.EventCreated, jute.EventDeleted, jute.EventDataChanged, jute.EventChildrenChanged,
+		jute.MarshallingError, jute.BadArguments, jute.NoNode, jute.NoAuth, jute.BadVersion, jute.NoChildrenForEphemerals,
+		jute.NodeExists, jute.NotEmpty, jute.InvalidACL, jute.NoWatcher, jute.QuotaExceeded,
+	} {
+		if s.reached[wanted] == 0 {
+			s.t.Errorf("the stream never reached %v", wanted)
+		}
+	}
+	s.t.Logf("compared %d replies and events", s.compared)
+}
