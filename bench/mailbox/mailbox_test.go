@@ -47,11 +47,10 @@ func BenchmarkMailbox(b *testing.B) {
 	for _, shape := range shapes {
 		for _, kind := range Kinds() {
 			b.Run(shape.Name+"/"+kind.Name, func(b *testing.B) {
-				b.ReportAllocs()
 				r := Measure(shape, kind, Limit{Messages: b.N})
 				b.ReportMetric(1e9/r.PerSecond, "ns/op")
-				b.ReportMetric(r.Allocations, "allocs/op")
-				b.ReportMetric(r.Bytes, "B/op")
+				b.ReportMetric(r.Allocations, "allocs/msg")
+				b.ReportMetric(r.Bytes, "B/msg")
 				b.ReportMetric(float64(r.P50), "p50-ns")
 				b.ReportMetric(float64(r.P99), "p99-ns")
 			})

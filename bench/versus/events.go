@@ -3,8 +3,11 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"os"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/troupe-zk/troupe/bench/load"
@@ -25,7 +28,8 @@ func (s *servers) retry(ctx context.Context, began time.Time, try func() error) 
 		if err == nil {
 			return elapsed, nil
 		}
-		if elapsed > longestWait {
+		// After a timeout the figure would be the client's patience, and not the server's time.
+		if elapsed > longestWait || errors.Is(err, os.ErrDeadlineExceeded) {
 			return 0, err
 		}
 		for _, m := range s.Members {
@@ -45,15 +49,34 @@ func (s *servers) timeStart(ctx context.Context) (time.Duration, error) {
 	if err := s.StartAll(); err != nil {
 		return 0, err
 	}
-	var conn *load.Conn
-	took, err := s.retry(ctx, began, func() (err error) {
-		conn, err = load.Dial(s.Members[0].Addr)
-		return err
+	return s.firstSession(ctx, began, s.Members[0].Addr)
+}
+
+// firstSession lets its attempts overlap. While it starts, Apache can accept a
+// connection and never answer it, and waiting that out would count against it.
+func (s *servers) firstSession(ctx context.Context, began time.Time, addr string) (time.Duration, error) {
+	opened := make(chan struct{})
+	open := sync.OnceFunc(func() { close(opened) })
+	return s.retry(ctx, began, func() error {
+		failed := make(chan error, 1)
+		go func() {
+			conn, err := load.Dial(addr)
+			if err != nil {
+				failed <- err
+				return
+			}
+			open()
+			_ = conn.Close() // the server may be gone by now
+		}()
+		select {
+		case <-opened:
+			return nil
+		case err := <-failed:
+			return err
+		case <-time.After(max(20*time.Millisecond, time.Since(began)/20)):
+			return fmt.Errorf("%s does not answer", addr)
+		}
 	})
-	if err != nil {
-		return 0, err
-	}
-	return took, conn.Close()
 }
 
 // timeRestart kills a standalone server, times its start, and checks that no

@@ -2,13 +2,16 @@ package main
 
 import (
 	"io"
+	"net"
 	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/troupe-zk/troupe/bench/cluster"
+	"github.com/troupe-zk/troupe/messages/jute"
 )
 
 func TestMain(m *testing.M) {
@@ -55,5 +58,33 @@ func TestSaysHowToInstallApache(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
 	if err := run(t.Context(), nil, io.Discard, io.Discard); err == nil || !strings.Contains(err.Error(), "apt-get install zookeeper") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestFirstSessionOutlastsASilentConnection(t *testing.T) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer listener.Close()
+	var reply jute.Writer
+	start := reply.BeginFrame()
+	(&jute.ConnectReply{TimeoutMillis: 1000, Session: 1}).Encode(&reply)
+	reply.EndFrame(start)
+	go func() {
+		for first := true; ; first = false {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			defer conn.Close()
+			if !first {
+				_, _ = conn.Write(reply.Bytes())
+			}
+		}
+	}()
+	s := &servers{Cluster: &cluster.Cluster{}}
+	if _, err := s.firstSession(t.Context(), time.Now(), listener.Addr().String()); err != nil {
+		t.Error(err)
 	}
 }

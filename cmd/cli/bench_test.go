@@ -25,7 +25,7 @@ func TestBenchLoad(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer p.Stop()
+	defer func() { _ = p.Stop() }()
 	command := "load --server " + p.Addr()
 
 	out, err := runBench(command + " --sessions 2 --reads 100 --warmup 0 --duration 500ms --json")
