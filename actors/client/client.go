@@ -120,7 +120,7 @@ func (c *Client) start(hosts []string) {
 }
 
 func (c *Client) stop() {
-	c.status.end(ErrClosed)
+	_ = c.status.end(ErrClosed) // an earlier cause stands
 	c.stage.Stop(c.root)
 	c.running.Wait()
 }

@@ -204,7 +204,7 @@ func (s *sender) end(ctx *stage.Context, cause error) {
 	} else {
 		s.client.log.Warn("session over", "error", cause)
 	}
-	s.client.status.end(cause)
+	_ = s.client.status.end(cause) // an earlier cause stands
 	s.open = false
 	ctx.Stop(ctx.Parent())
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/troupe-zk/troupe/messages/jute"
 )
 
-// AnyVersion, given as a version, makes a write unconditional.
+// AnyVersion makes a write unconditional, when given as its version.
 const AnyVersion = -1
 
 // Stat is a node's metadata. A zxid numbers a change, and zxids only grow.

@@ -24,8 +24,10 @@ const (
 	// patience bounds every wait, so that a test fails rather than hangs.
 	patience = time.Minute
 
-	// User and Password log in with SASL.
-	User, Password = "alice", "secret"
+	// User can log in with SASL.
+	User = "alice"
+	// Password is that of User, and of the super user.
+	Password = "secret"
 )
 
 // Super is the option that lifts every ACL.

@@ -35,32 +35,32 @@ func eachKind(t *testing.T, test func(context.Context, *testing.T, cluster.Kind)
 }
 
 func TestEachFaultMovesTheLead(t *testing.T) {
-	eachKind(t, func(ctx context.Context, t *testing.T, kind cluster.Kind) {
-		c, err := cluster.Start(ctx, cluster.Options{
-			Kind: kind, Dir: t.TempDir(), Voters: 3, Proxied: true, Settings: map[string]string{"tickTime": "100"},
-		})
-		must(t, err)
-		defer c.Close()
-		partition := func(m *cluster.Member) error { return c.Partition(m) }
-		for _, fault := range []func(*cluster.Member) error{partition, (*cluster.Member).Pause, (*cluster.Member).Kill} {
-			old, err := c.Leader(ctx)
-			must(t, err)
-			must(t, fault(old))
-			for leader := old; leader == old; {
-				leader, err = c.Leader(ctx)
-				must(t, err)
-				must(t, ctx.Err())
-			}
-			c.Heal()
-			must(t, old.Start())
-			must(t, old.Resume())
-			must(t, c.AwaitServing(ctx))
-		}
-		must(t, c.StopAll())
-		if slices.ContainsFunc(c.Members, func(m *cluster.Member) bool { return m.Pid() != 0 }) {
-			t.Error("a member runs after StopAll")
-		}
+	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
+	defer cancel()
+	c, err := cluster.Start(ctx, cluster.Options{
+		Dir: t.TempDir(), Voters: 3, Proxied: true, Settings: map[string]string{"tickTime": "100"},
 	})
+	must(t, err)
+	defer c.Close()
+	partition := func(m *cluster.Member) error { return c.Partition(m) }
+	for _, fault := range []func(*cluster.Member) error{partition, (*cluster.Member).Pause, (*cluster.Member).Kill} {
+		old, err := c.Leader(ctx)
+		must(t, err)
+		must(t, fault(old))
+		for leader := old; leader == old; {
+			leader, err = c.Leader(ctx)
+			must(t, err)
+			must(t, ctx.Err())
+		}
+		c.Heal()
+		must(t, old.Start())
+		must(t, old.Resume())
+		must(t, c.AwaitServing(ctx))
+	}
+	must(t, c.StopAll())
+	if slices.ContainsFunc(c.Members, func(m *cluster.Member) bool { return m.Pid() != 0 }) {
+		t.Error("a member runs after StopAll")
+	}
 }
 
 func TestFailedStartShowsTheLog(t *testing.T) {

@@ -20,10 +20,11 @@ import (
 // server is one of the two under comparison. It takes out of replies what
 // cannot be equal: epochs, clocks, session ids and the order of sets.
 type server struct {
-	t     *testing.T
-	kind  cluster.Kind
-	addrs []string // the leader's is first
-	begun time.Time
+	t       *testing.T
+	kind    cluster.Kind
+	cluster *cluster.Cluster
+	addrs   []string // the leader's is first
+	begun   time.Time
 	// base is the zxid at which the epoch began.
 	base     zab.Zxid
 	sessions []jute.SessionID
@@ -34,6 +35,7 @@ func newServer(t *testing.T, options cluster.Options) *server {
 	t.Helper()
 	s := &server{t: t, kind: options.Kind, begun: time.Now(), sessions: []jute.SessionID{0}, times: map[zab.Zxid]int64{0: 0}}
 	c := start(t, options)
+	s.cluster = c
 	leader, err := c.Leader(patient(t))
 	must(t, err)
 	status, err := leader.Status(patient(t))

@@ -195,7 +195,6 @@ func testCClient(t *testing.T, c *cluster.Cluster) {
 		{"get /c/job-0000000000", `rc = -101`},
 	} {
 		addr := c.Members[i%len(c.Members)].Addr
-		run(t, "", cClient, "-h", addr, "-c", "sync /")
 		wantAll(t, run(t, "", cClient, "-h", addr, "-c", step[0]), step[1:]...)
 	}
 }

@@ -22,7 +22,7 @@ type difference struct {
 
 func TestDifferences(t *testing.T) {
 	apache, troupe := bothServers(t, cluster.Options{})
-	for _, d := range []difference{
+	pin(t, apache, troupe, []difference{
 		{"eventZxid", "since 3.9.0 an event carries the zxid that caused it", eventZxid, "none", "the write's"},
 		{"create2InMulti", "since 3.8.2 create2 inside a multi returns its Stat", create2InMulti, "create", "create2"},
 		{"badFlagsInMulti", "since 3.8.2 unknown flags fail the whole multi, not their step", badFlagsInMulti, "OK", "MarshallingError"},
@@ -35,7 +35,11 @@ func TestDifferences(t *testing.T) {
 		{"clientFromTheFuture", "Apache hangs up for ever on a client that saw a zxid which the server has lost", clientFromTheFuture, closed, "37 bytes, timeout 0, session 0, read-only false"},
 		{"emptyPathCount", "below the empty path, Apache counts the root as its own descendant", emptyPathCount, "1 more", "0 more"},
 		{"syncEchoesBytes", "Apache decodes the path, which it never uses, and so garbles emoji and malformed UTF-8", syncEchoesBytes, "/\ufffd", "/\xff"},
-	} {
+	})
+}
+
+func pin(t *testing.T, apache, troupe *server, differences []difference) {
+	for _, d := range differences {
 		t.Run(d.name, func(t *testing.T) {
 			for s, want := range map[*server]string{apache: d.apache, troupe: d.troupe} {
 				s.t = t

@@ -17,14 +17,26 @@ func TestScripts(t *testing.T) {
 		Settings:   map[string]string{"tickTime": "100", "minSessionTimeout": "1000"},
 		Properties: map[string]string{"znode.container.checkIntervalMs": "100"},
 	})
-	for name, script := range map[string]func(*server) []string{
-		"handshakes": handshakes, "expiry": expiry, "sweeps": sweeps, "frame limit": frameLimit, "second connection": secondConnection,
-	} {
-		t.Run(name, func(t *testing.T) {
+	compareScripts(t, apache, troupe, []script{
+		{"handshakes", handshakes}, {"expiry", expiry}, {"sweeps", sweeps}, {"frame limit", frameLimit}, {"second connection", secondConnection},
+	})
+}
+
+// script does something to one server, and describes what it saw.
+type script struct {
+	name string
+	run  func(*server) []string
+}
+
+func compareScripts(t *testing.T, apache, troupe *server, scripts []script) {
+	for _, s := range scripts {
+		t.Run(s.name, func(t *testing.T) {
 			apache.t, troupe.t = t, t
-			want, got := strings.Join(script(apache), "\n"), strings.Join(script(troupe), "\n")
+			want, got := strings.Join(s.run(apache), "\n"), strings.Join(s.run(troupe), "\n")
 			if got != want {
 				t.Errorf("Apache:\n%s\nTroupe:\n%s", want, got)
+			} else if *trace {
+				t.Log(want)
 			}
 		})
 	}

@@ -18,7 +18,7 @@ import (
 
 var (
 	seed  = flag.Uint64("seed", 1, "seed of the stream of requests")
-	trace = flag.Bool("trace-stream", false, "log every request of the stream")
+	trace = flag.Bool("transcript", false, "log all that is compared")
 	steps = flag.Int("steps", 6000, "steps in the standalone stream; an ensemble gets half as many")
 )
 
