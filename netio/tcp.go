@@ -49,8 +49,15 @@ func NewTCP(log zerolog.Logger) *TCP {
 }
 
 // Close closes every socket, and returns once no goroutine or callback of the
-// network runs. So a callback must not call it.
+// network runs. So a callback must not call it, and nothing else may still be
+// using the network.
 func (t *TCP) Close() {
+	t.Cut()
+	t.running.Wait()
+}
+
+// Cut closes every socket and fails every later use, under users that still run.
+func (t *TCP) Cut() {
 	t.end()
 	t.mu.Lock()
 	left := slices.Collect(maps.Keys(t.open))
@@ -59,7 +66,6 @@ func (t *TCP) Close() {
 	for _, s := range left {
 		s.shutDown()
 	}
-	t.running.Wait()
 }
 
 // adopt reports false if the network is closed. Otherwise Close waits for forget.

@@ -143,7 +143,7 @@ func (h *Host) Stop() { h.stopping.Do(h.server.Stop) }
 
 // Kill cuts every connection and then stops, so that to the others it is a crash.
 func (h *Host) Kill() {
-	h.tcp.Close()
+	h.tcp.Cut()
 	h.Stop()
 }
 

@@ -64,13 +64,33 @@ func TestAdminPortAndProcessors(t *testing.T) {
 	if _, err := connect(t, p.Addr()).Create("/a", nil, 0, open); err == nil {
 		t.Error("the processor did not see the write")
 	}
-	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+p.AdminAddr()+"/readyz", nil)
+	if status := httpStatus(t, p.AdminAddr(), "/readyz"); status != http.StatusOK {
+		t.Errorf("/readyz gave %d", status)
+	}
+}
+
+func TestPrometheusProviderGetsAPortOfItsOwn(t *testing.T) {
+	t.Parallel()
+	ports, err := netio.FreePorts(1)
+	check(t, err)
+	start(t, Options{Settings: settings{
+		"metricsProvider.className": "org.apache.zookeeper.metrics.prometheus.PrometheusMetricsProvider",
+		"metricsProvider.httpPort":  fmt.Sprint(ports[0]),
+	}})
+	for path, want := range map[string]int{"/metrics": http.StatusOK, "/actors": http.StatusNotFound} {
+		if got := httpStatus(t, netio.Loopback(ports[0]), path); got != want {
+			t.Errorf("%s gave %d, want %d", path, got, want)
+		}
+	}
+}
+
+func httpStatus(t *testing.T, addr, path string) int {
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+addr+path, nil)
 	check(t, err)
 	reply, err := http.DefaultClient.Do(request)
 	check(t, err)
-	if check(t, reply.Body.Close()); reply.StatusCode != http.StatusOK {
-		t.Errorf("/readyz gave %s", reply.Status)
-	}
+	check(t, reply.Body.Close())
+	return reply.StatusCode
 }
 
 func TestFailedStartSaysWhyAndLeavesNothingOpen(t *testing.T) {

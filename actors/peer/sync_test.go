@@ -164,9 +164,15 @@ func TestSurvivorLeadsOnceTheWipedMajorityIsBack(t *testing.T) {
 	}
 	for id := 2; id <= 3; id++ {
 		check(t, os.RemoveAll(filepath.Join(dir, fmt.Sprint(id))))
-		check(t, c.StartPeer(id))
 	}
-	c.restart(1)
+	// In the order of docs/operations.md: on their own, the two would found a new ensemble.
+	check(t, c.StartPeer(1))
+	check(t, c.StartPeer(2))
+	eventually(t, "the log names the way out", func() bool { return strings.Contains(c.log.String(), "trustBlankVoters") })
+	if role := c.Peer(1).Role(); role != Looking {
+		t.Fatalf("with one blank voter beside it, the survivor is %s", role)
+	}
+	c.restart(3)
 	c.expectChildren("/", []string{"kept"})
 }
 

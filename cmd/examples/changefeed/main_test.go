@@ -19,7 +19,7 @@ func TestFeedListsChangesInOrder(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer server.Stop()
+	defer func() { _ = server.Stop() }()
 	defer feed.Close()
 
 	// Nobody reads the feed yet, and that holds no client up.

@@ -16,7 +16,7 @@ func TestEveryMemberRefusesInvalidJSON(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer ensemble.Stop()
+	defer func() { _ = ensemble.Stop() }()
 	open := zk.WorldACL(zk.PermAll)
 
 	for i, addr := range ensemble.Addrs() {
