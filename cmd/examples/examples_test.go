@@ -53,7 +53,7 @@ func TestExamplesBuildInAnotherModule(t *testing.T) {
 	}
 	for _, args := range [][]string{
 		{"mod", "edit", "-module", "example.com/mine", "-require", module + "@v0.0.0", "-replace", module + "=" + root},
-		{"build", "./..."},
+		{"build", "-ldflags=-s -w", "./..."}, // symbols take most of the time to link
 	} {
 		cmd := exec.CommandContext(t.Context(), "go", args...)
 		cmd.Dir, cmd.Env = dir, append(os.Environ(), "GOWORK=off")
