@@ -57,6 +57,7 @@ func serveCommand(processors []extend.Processor) *cobra.Command {
 }
 
 func serve(ctx context.Context, config *zoocfg.Config, opts host.Options) error {
+	paceCollector()
 	h, err := startUnless(ctx, config, opts)
 	if h == nil {
 		return err
