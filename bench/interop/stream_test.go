@@ -60,7 +60,6 @@ type twin struct {
 	name           string
 	// lasting sessions use addWatch, and the others one-shot watches.
 	lasting bool
-	seen    zab.Zxid
 }
 
 // stream takes both servers through the same steps, one step at a time.
@@ -69,11 +68,13 @@ type stream struct {
 	t              *testing.T
 	apache, troupe *server
 	twins          []*twin
+	// latest is the highest zxid in any reply.
+	latest zab.Zxid
 	// closes has the zxids that closed a session.
 	closes map[zab.Zxid]bool
 	// reached counts what the stream has compared, by opcode, code and event type.
-	reached  map[any]int
-	compared int
+	reached              map[any]int
+	compared, staleSyncs int
 }
 
 func newStream(t *testing.T, apache, troupe *server) *stream {
@@ -89,13 +90,13 @@ func (s *stream) run(steps int) {
 		s.open(s.twins[i], i)
 	}
 	admin := s.twins[0]
-	s.send(admin, barrier)
+	s.catchUp(admin)
 	s.send(admin, slices.Concat(setQuota(limitedByCount, 6, -1), setQuota(limitedByBytes, -1, 60))...)
 	for range steps {
 		s.step(pick(&s.generator, s.twins...))
 	}
 	for _, tw := range s.twins {
-		s.send(tw, barrier)
+		s.catchUp(tw)
 	}
 	s.send(admin, login(superLogin))
 	s.walk(admin, "/")
@@ -103,7 +104,7 @@ func (s *stream) run(steps int) {
 }
 
 func (s *stream) step(tw *twin) {
-	s.send(tw, barrier) // brings this member up to date, and collects the session's events
+	s.catchUp(tw)
 	switch n := s.IntN(1000); {
 	case n < 10:
 		s.send(tw, request{op: jute.OpCloseSession})
@@ -134,6 +135,24 @@ func (s *stream) step(tw *twin) {
 
 func (s *stream) open(tw *twin, member int) {
 	tw.apache, tw.troupe = s.apache.open(member), s.troupe.open(member)
+	s.catchUp(tw) // to learn the session's zxid
+}
+
+// catchUp brings the session's member up to date, and collects its events. One
+// sync must do for Troupe. Apache's leader answers a sync at once, though it
+// may not have applied a write that a follower has acknowledged.
+func (s *stream) catchUp(tw *twin) {
+	s.t.Helper()
+	want := tw.apache.call(barrier)
+	for begun := time.Now(); time.Since(begun) < patience; {
+		if last := want[len(want)-1]; last.hungUp || last.Zxid >= s.latest {
+			break
+		}
+		tw.apache.xid--
+		want = append(want[:len(want)-1], tw.apache.call(barrier)...)
+		s.staleSyncs++
+	}
+	s.judge(tw, barrier.String(), want, tw.troupe.call(barrier))
 }
 
 func (s *stream) mayRead(tw *twin, path string) bool {
@@ -152,7 +171,7 @@ func (s *stream) resume(tw *twin) {
 	tw.apache, want = move(tw.apache)
 	tw.troupe, got = move(tw.troupe)
 	s.compare(tw.name+" resumes", []string{want}, []string{got})
-	s.send(tw, barrier)
+	s.catchUp(tw)
 
 	op, claim := jute.OpSetWatches2, jute.SetWatches2Request{}
 	for range s.IntN(10) {
@@ -167,7 +186,7 @@ func (s *stream) resume(tw *twin) {
 	if !tw.lasting && s.chance(70) {
 		op = jute.OpSetWatches
 	}
-	since := tw.seen - min(tw.seen, zab.Zxid(s.IntN(100)))
+	since := s.latest - min(s.latest, zab.Zxid(s.IntN(100)))
 	call := func(w *wire) []answer {
 		own := claim
 		own.RelativeZxid = w.server.absolute(since)
@@ -200,7 +219,7 @@ func (s *stream) judge(tw *twin, sent string, want, got []answer) {
 	s.compare(tw.name+" sends "+sent, describe(want), describe(got))
 	s.compared += len(want)
 	for _, a := range want {
-		s.learn(tw, a)
+		s.learn(a)
 	}
 }
 
@@ -225,12 +244,12 @@ func (s *stream) compare(what string, want, got []string) {
 	}
 }
 
-func (s *stream) learn(tw *twin, a answer) {
+func (s *stream) learn(a answer) {
 	if a.hungUp {
 		return
 	}
 	if a.Zxid != jute.NoZxid {
-		tw.seen = max(tw.seen, a.Zxid)
+		s.latest = max(s.latest, a.Zxid)
 	}
 	if s.reached[a.Code]++; a.Code == jute.OK {
 		s.reached[a.op]++
@@ -279,5 +298,5 @@ func (s *stream) checkReach() {
 			s.t.Errorf("the stream never reached %v", wanted)
 		}
 	}
-	s.t.Logf("compared %d replies and events", s.compared)
+	s.t.Logf("compared %d replies and events; Apache answered %d syncs too early", s.compared, s.staleSyncs)
 }
