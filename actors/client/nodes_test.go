@@ -112,12 +112,12 @@ func TestBadArgumentsAreNamed(t *testing.T) {
 	t.Parallel()
 	ctx, zk := session(t)
 	for want, op := range map[string]client.Op{
-		"get app: bad arguments: a path must start with /":                              client.GetOp("app"),
-		`set "/\x1b": bad arguments: a path must not contain "\x1b"`:                    client.SetOp("/\x1b", nil, 0),
-		"delete /../a: bad arguments: a path must not contain . or .. as a name":        client.DeleteOp("/../a", 0),
-		"check /: bad arguments: this operation is not allowed outside a multi":         client.CheckOp("/", 0),
-		"create /a: bad arguments: a container cannot be ephemeral or sequential":       client.CreateOp("/a", nil, client.Container, client.Ephemeral),
-		"create /a: bad arguments: a TTL must be between 1ms and 34 years, not 0s":      client.CreateOp("/a", nil, client.WithTTL(0)),
+		"get app: bad arguments: a path must start with /":                               client.GetOp("app"),
+		`set "/\x1b": bad arguments: a path must not contain "\x1b"`:                     client.SetOp("/\x1b", nil, 0),
+		"delete /../a: bad arguments: a path must not contain . or .. as a name":         client.DeleteOp("/../a", 0),
+		"check /: bad arguments: this operation is not allowed outside a multi":          client.CheckOp("/", 0),
+		"create /a: bad arguments: a container cannot be ephemeral or sequential":        client.CreateOp("/a", nil, client.Container, client.Ephemeral),
+		"create /a: bad arguments: a TTL must be between 1ms and 34 years, not 0s":       client.CreateOp("/a", nil, client.WithTTL(0)),
 		"create /a: bad arguments: a node with a TTL cannot be ephemeral or a container": client.CreateOp("/a", nil, client.WithTTL(time.Hour), client.Ephemeral),
 	} {
 		_, err := zk.Start(ctx, op).Wait()

@@ -128,7 +128,9 @@ func TestWatchPrintsEventsAsTheyHappen(t *testing.T) {
 	servers := ct.Addr() + ct.NewRoot(t)
 	watcher, writer, printed, ended := newBench(servers), newBench(servers), make(lineChannel, 8), make(chan error)
 	watcher.Out, watcher.Err = printed, printed
-	go func() { ended <- New(watcher.Options).RunCommand(ct.Context(t), []string{"watch", "-R", "-n", "2", "/"}) }()
+	go func() {
+		ended <- New(watcher.Options).RunCommand(ct.Context(t), []string{"watch", "-R", "-n", "2", "/"})
+	}()
 	ct.Equal(t, ct.Receive(t, printed), "Watching /. Ctrl-C stops.\n")
 	writer.command(t, "create", "/a")
 	ct.Equal(t, ct.Receive(t, printed), "NodeCreated /a\n")
