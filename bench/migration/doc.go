@@ -1,3 +1,3 @@
-// Package migration holds the tests that move data between real Apache ZooKeeper
-// and Troupe processes. They need Java, and run with -tags interop.
+// Package migration holds the tests that move data between Apache ZooKeeper and
+// Troupe. Most run real processes, and so need Java and -tags interop.
 package migration

@@ -87,7 +87,7 @@ func Import(opts Options, into store.Options) (err error) {
 	case imported == "":
 		err = opts.conflict("both Troupe's data and Apache ZooKeeper's are here, and Troupe did not import these files")
 	case imported != mark:
-		err = opts.conflict(fmt.Sprintf("Apache ZooKeeper has run since Troupe imported its files (then: %s; now: %s), so Troupe's data may be out of date", imported, mark))
+		err = opts.conflict(fmt.Sprintf("Apache ZooKeeper has run since Troupe imported its files, or they were replaced (then: %s; now: %s)", imported, mark))
 	}
 	if err != nil || receipt == mark {
 		return err

@@ -65,6 +65,9 @@ func (b Backup) download(ctx context.Context, c *Console, file io.Writer) (summa
 	stalled := time.AfterFunc(b.Timeout, func() { cancel(fmt.Errorf("nothing came for %v", b.Timeout)) })
 	defer stalled.Stop()
 	response, err := b.request(ctx)
+	if errors.Is(err, io.EOF) {
+		err = errors.New("it closed without an answer, as a client port does")
+	}
 	if err != nil {
 		return "", fmt.Errorf("no backup from %s (--admin takes a server's admin port): %w", b.Admin, cmp.Or(context.Cause(ctx), err))
 	}

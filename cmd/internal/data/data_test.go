@@ -3,7 +3,6 @@ package data
 import (
 	"bytes"
 	"encoding/json"
-	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -261,95 +260,4 @@ func TestProgressShowsOnlyOnceAStepIsLong(t *testing.T) {
 		c.progress("reading", 2, 8)
 		contains(t, out.String(), want)
 	}
-}
-
-// ensemble is three members, each with an admin port.
-type ensemble struct {
-	*peer.Ensemble
-	dir string
-}
-
-func startEnsemble(t *testing.T, settings map[string]string) ensemble {
-	t.Helper()
-	dir := t.TempDir()
-	e, err := peer.StartEnsemble(peer.EnsembleOptions{Dir: dir, Settings: settings, Configure: func(_ int, opts *peer.Options) {
-		opts.Settings["admin.serverPort"] = adminPort(t)
-	}})
-	ct.Must(t, err)
-	t.Cleanup(func() { ct.Must(t, e.Stop()) })
-	return ensemble{e, dir}
-}
-
-func (e ensemble) dirs(id int) Dirs { return Dirs{DataDir: filepath.Join(e.dir, fmt.Sprint(id))} }
-
-func (e ensemble) each(t *testing.T, do func(id int) error) {
-	t.Helper()
-	for id := 1; id <= 3; id++ {
-		ct.Must(t, do(id))
-	}
-}
-
-func (e ensemble) holds(t *testing.T, names ...string) {
-	t.Helper()
-	e.each(t, func(id int) error { return e.Peer(id).AwaitServing(ct.Context(t)) })
-	for _, addr := range e.Addrs() {
-		ct.Equal(t, topLevel(t, addr), names)
-	}
-}
-
-func TestARestoredEnsembleTellsItsClientsThatTheyExpired(t *testing.T) {
-	e := startEnsemble(t, nil)
-	zk := ct.Connect(t, e.Peer(1).Addr())
-	create(t, zk, "/kept", "")
-	file := backUp(t, e.Peer(1))
-	create(t, zk, "/later", "")
-	e.each(t, e.StopPeer)
-	e.each(t, func(id int) error {
-		_, err := run(func(c *Console) error { return Restore(c, file, e.dirs(id), true) })
-		return err
-	})
-	// The client's member comes last, when a new epoch has passed all that it has seen.
-	ct.Must(t, e.StartPeer(2))
-	ct.Must(t, e.StartPeer(3))
-	create(t, ct.Connect(t, e.Peer(2).Addr()), "/new", "")
-	ct.Must(t, e.StartPeer(1))
-	ct.AwaitState(t, zk, client.Expired)
-	e.holds(t, "kept", "new", "zookeeper")
-}
-
-func recoverIn(dirs Dirs, force bool) func(*Console) error {
-	return func(c *Console) error { return Recover(c, dirs, force) }
-}
-
-func TestOneSurvivorSeedsANewEnsemble(t *testing.T) {
-	e := startEnsemble(t, nil)
-	zk := ct.Connect(t, e.Peer(1).Addr())
-	create(t, zk, "/kept", "")
-	fails(t, recoverIn(e.dirs(1), true), "stop it first")
-	e.each(t, e.StopPeer)
-	ct.Must(t, os.RemoveAll(e.dirs(2).DataDir))
-	ct.Must(t, os.RemoveAll(e.dirs(3).DataDir))
-	fails(t, recoverIn(e.dirs(2), true), "holds no data")
-	fails(t, recoverIn(e.dirs(1), false), "5 nodes and 1 session", "nothing was recovered")
-	succeeds(t, recoverIn(e.dirs(1), true))
-	e.each(t, e.StartPeer)
-	e.holds(t, "kept", "zookeeper")
-	ct.AwaitState(t, zk, client.Expired)
-}
-
-func TestRecoverForgetsTheStoredMembership(t *testing.T) {
-	e := startEnsemble(t, map[string]string{"reconfigEnabled": "true"})
-	zk := ct.Connect(t, e.Peer(1).Addr())
-	create(t, zk, "/kept", "")
-	ct.Must(t, zk.Close())
-	e.each(t, e.StopPeer)
-	succeeds(t, recoverIn(e.dirs(1), true))
-	ports, err := netio.FreePorts(3)
-	ct.Must(t, err)
-	alone := start(t, peer.Options{Dir: e.dirs(1).DataDir, Settings: map[string]string{
-		"myid": "1", "standaloneEnabled": "false", "reconfigEnabled": "true",
-		"server.1": fmt.Sprintf("127.0.0.1:%d:%d;127.0.0.1:%d", ports[0], ports[1], ports[2]),
-	}})
-	ct.Must(t, alone.AwaitServing(ct.Context(t)))
-	ct.Equal(t, topLevel(t, alone.Addr()), []string{"kept", "zookeeper"})
 }

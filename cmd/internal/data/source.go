@@ -39,7 +39,7 @@ func (d Dirs) has(folder string) bool {
 // missing dataLogDir from looking like damage.
 func (d Dirs) requireStore() error {
 	if !d.has(store.Folder) {
-		return fmt.Errorf("%s holds no data of Troupe's", d.DataDir)
+		return fmt.Errorf("the directory %q holds no data of Troupe's", d.DataDir)
 	}
 	logs := filepath.Join(cmp.Or(d.LogDir, d.DataDir), store.Folder)
 	if _, err := os.Stat(logs); err != nil {
