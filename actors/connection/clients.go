@@ -147,7 +147,7 @@ func (c *clients) reconfigure(ctx *stage.Context, config *zab.Membership) {
 }
 
 func (c *clients) Describe() string {
-	line := fmt.Sprintf("%d connections, %d refused, %d local sessions", len(c.open), c.refused, len(c.locals.sessions))
+	line := fmt.Sprintf("connections: %d, refused: %d, local sessions: %d", len(c.open), c.refused, len(c.locals.sessions))
 	if c.term == nil {
 		return "not serving, " + line
 	}

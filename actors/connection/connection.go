@@ -291,6 +291,6 @@ func (c *connection) Describe() string {
 	if c.phase != serving {
 		return fmt.Sprintf("%v, %v", c.conn.RemoteAddr(), c.phase)
 	}
-	return fmt.Sprintf("%v, session %v, %d requests in the chain, %d bytes unsent",
+	return fmt.Sprintf("%v, session %v, in the chain: %d, bytes unsent: %d",
 		c.conn.RemoteAddr(), c.session.Session, c.inflight.requests, c.conn.Backlog())
 }

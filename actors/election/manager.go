@@ -314,5 +314,8 @@ func (m *manager) Describe() string {
 			down = append(down, p.id)
 		}
 	}
+	if len(down) == 0 {
+		return fmt.Sprintf("linked to %v", up)
+	}
 	return fmt.Sprintf("linked to %v, dialling %v", up, down)
 }

@@ -151,5 +151,8 @@ func (h *handler) Describe() string {
 	if h.fetcher != nil {
 		return fmt.Sprintf("%s, catching up, sent %v", kind, h.sent)
 	}
+	if h.applied == 0 {
+		return fmt.Sprintf("%s, sent %v", kind, h.sent) // it reports with its first pong
+	}
 	return fmt.Sprintf("%s, sent %v, applied %v, lag %d", kind, h.sent, h.applied, h.lag)
 }

@@ -75,6 +75,6 @@ func (a *admission) admit(ctx *stage.Context, batch *chain.Batch) {
 }
 
 func (a *admission) Describe() string {
-	return fmt.Sprintf("%d of %d requests and %d of %d KiB in the chain, %d connections waiting",
+	return fmt.Sprintf("%d of %d requests and %d of %d KiB in the chain, connections waiting: %d",
 		a.used.Requests, a.credit.Requests, a.used.Bytes>>10, a.credit.Bytes>>10, len(a.waiting))
 }

@@ -88,5 +88,5 @@ func (c *commit) pass(ctx *stage.Context) {
 func (c *commit) downstream() *stage.Ref { return cmp.Or(c.term.ToBeApplied, c.term.Final) }
 
 func (c *commit) Describe() string {
-	return fmt.Sprintf("%d requests of %d connections wait for the leader", c.order.waiting, len(c.order.lanes))
+	return fmt.Sprintf("requests waiting for the leader: %d, connections: %d", c.order.waiting, len(c.order.lanes))
 }

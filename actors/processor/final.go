@@ -253,5 +253,5 @@ func answerSync(w *jute.Writer, r *relay.Request, zxid zab.Zxid) {
 }
 
 func (f *final) Describe() string {
-	return fmt.Sprintf("applied through %v, %d connections, %d watches", f.tree.Applied(), len(f.clients), f.watches.Count())
+	return fmt.Sprintf("applied through %v, connections: %d, watches: %d", f.tree.Applied(), len(f.clients), f.watches.Count())
 }

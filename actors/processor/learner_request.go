@@ -33,7 +33,7 @@ func (l *learnerRequest) gather(ctx *stage.Context, batch *chain.Batch) {
 }
 
 func (l *learnerRequest) Flush(ctx *stage.Context) error {
-	if len(l.encoder.Buf) > 0 {
+	if len(l.encoder.Buf) > 0 && (l.used.Requests < busyRequests || !ctx.Gather()) {
 		l.forward(ctx)
 	}
 	return nil

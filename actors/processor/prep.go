@@ -219,7 +219,9 @@ func (p *prep) stop(ctx *stage.Context, why stage.Message) {
 }
 
 func (p *prep) Flush(ctx *stage.Context) error {
-	p.propose(ctx)
+	if len(p.records) > 0 && (p.sequence.Last()-p.service.Tree.Applied() < busyRequests || !ctx.Gather()) {
+		p.propose(ctx)
+	}
 	return nil
 }
 
@@ -241,5 +243,5 @@ func (p *prep) Describe() string {
 	if p.preparer == nil {
 		return "not preparing"
 	}
-	return fmt.Sprintf("last prepared %v, %d nodes in the overlay, %d sessions", p.sequence.Last(), p.preparer.Outstanding(), len(p.sessions))
+	return fmt.Sprintf("last prepared %v, nodes in the overlay: %d, sessions: %d", p.sequence.Last(), p.preparer.Outstanding(), len(p.sessions))
 }

@@ -20,6 +20,10 @@ import (
 	"github.com/troupe-zk/troupe/messages/zab"
 )
 
+// With busyRequests under way, more are likely to be waiting in other sockets, and
+// one message between members should carry them all.
+const busyRequests = 8
+
 // Options are what every term's processors are given.
 type Options struct {
 	*chain.Service

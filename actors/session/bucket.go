@@ -45,4 +45,4 @@ func (b *bucket) Receive(ctx *stage.Context, msg stage.Message) error {
 	return nil
 }
 
-func (b *bucket) Describe() string { return fmt.Sprintf("%d sessions", len(b.sessions)) }
+func (b *bucket) Describe() string { return fmt.Sprintf("sessions: %d", len(b.sessions)) }

@@ -57,5 +57,5 @@ func (r *relayer) forward(ctx *stage.Context) {
 }
 
 func (r *relayer) Describe() string {
-	return fmt.Sprintf("%d touches relayed to the leader, %d waiting", r.relayed, len(r.waiting))
+	return fmt.Sprintf("touches relayed to the leader: %d, waiting: %d", r.relayed, len(r.waiting))
 }

@@ -149,7 +149,7 @@ func (t *tracker) expire(ctx *stage.Context, bucket due) {
 }
 
 func (t *tracker) Describe() string {
-	return fmt.Sprintf("%d sessions in %d buckets, %d expired", len(t.sessions), len(t.buckets), t.expired)
+	return fmt.Sprintf("sessions: %d, buckets: %d, expired: %d", len(t.sessions), len(t.buckets), t.expired)
 }
 
 // Deadline is the first tick after a timeout that starts now.

@@ -2,6 +2,7 @@ package stage
 
 import (
 	"math/rand/v2"
+	"runtime"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -17,6 +18,7 @@ type Context struct {
 	log    *zerolog.Logger
 	// flushing is set during Flush.
 	flushing bool
+	gathered bool
 }
 
 // Self is the actor's own address.
@@ -67,6 +69,18 @@ func (c *Context) After(d time.Duration, msg Message) *Timer {
 
 // Backlog is the number of messages waiting behind the current one.
 func (c *Context) Backlog() int { return c.self.box.UserMessageCount() }
+
+// Gather is for a Flush that is about to cause a system call. It lets the goroutines
+// that are ready to run go first, and reports whether they have brought more to
+// batch, in which case another Flush will follow. It never does so twice in a row.
+func (c *Context) Gather() bool {
+	if c.gathered = !c.gathered; c.gathered {
+		runtime.Gosched()
+		c.gathered = c.Backlog() > 0
+		c.self.unflushed = c.gathered // even if all that waits is a timer that was stopped
+	}
+	return c.gathered
+}
 
 // RunInline declares that an actor spawned as Blocking will block no more.
 func (c *Context) RunInline() { c.self.blocking.Store(false) }
