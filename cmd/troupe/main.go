@@ -2,6 +2,15 @@
 // and its tools.
 package main
 
-import "github.com/troupe-zk/troupe/cmd/cli"
+import (
+	cmap "github.com/orcaman/concurrent-map"
 
-func main() { cli.Main() }
+	"github.com/troupe-zk/troupe/cmd/cli"
+)
+
+func main() {
+	// protoactor makes 1,024 of these maps, which with 32 shards each takes a fifth of
+	// a cold start. The setting is global, so only a program's own main may change it.
+	cmap.SHARD_COUNT = 1
+	cli.Main()
+}

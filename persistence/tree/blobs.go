@@ -16,6 +16,7 @@ const (
 type blobs struct {
 	classes [maxSlot/slotStep + 1]class
 	large   []largeBlob
+	slab    slab[[pageBytes]byte]
 }
 
 type class struct {
@@ -57,7 +58,7 @@ func (b *blobs) add(owner nodeID, size int) (slot uint32, blob []byte) {
 	c := &b.classes[step/slotStep]
 	slot = c.used
 	if c.used++; int(slot/(pageBytes/step)) == len(c.pages) {
-		c.pages = append(c.pages, new([pageBytes]byte))
+		c.pages = append(c.pages, b.slab.page())
 	}
 	binary.LittleEndian.PutUint32(c.slot(slot, step), uint32(owner))
 	return slot, b.get(slot, size)

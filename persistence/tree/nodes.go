@@ -53,6 +53,7 @@ const pageNodes = 78
 // nodes stores nodes, and finds them by path and by parent.
 type nodes struct {
 	pages []*[pageNodes]node
+	slab  slab[[pageNodes]node]
 	// end lies behind the highest id ever used. Free ones are linked by next, and
 	// have no parent.
 	end, free nodeID
@@ -67,6 +68,8 @@ type nodes struct {
 func newNodes() nodes {
 	return nodes{end: root, seed: maphash.MakeSeed(), byHash: map[uint32]nodeID{}, descendants: map[nodeID]int32{}}
 }
+
+func (t *nodes) setLoading(loading bool) { t.slab.loading, t.blobs.slab.loading = loading, loading }
 
 func (t *nodes) at(id nodeID) *node { return &t.pages[id/pageNodes][id%pageNodes] }
 
@@ -133,7 +136,7 @@ func (t *nodes) allocate(n node, kind txn.NodeKind, name string, data []byte) no
 	if id != t.end {
 		t.free = t.at(id).next
 	} else if t.end++; int(id/pageNodes) == len(t.pages) {
-		t.pages = append(t.pages, new([pageNodes]node))
+		t.pages = append(t.pages, t.slab.page())
 	}
 	t.count++
 	n.shape, n.dataLen = uint32(len(name))<<kindBits|uint32(kind), lengthOf(data)

@@ -53,6 +53,8 @@ type loader struct {
 }
 
 func (l *loader) load(image io.Reader) error {
+	l.nodes.setLoading(true)
+	defer l.nodes.setLoading(false)
 	var block bytes.Buffer
 	var d pack.Decoder
 	for !l.ended {
@@ -142,8 +144,7 @@ func (l *loader) connect() error {
 		n.parent = root + nodeID(i)
 		l.nodes.link(id)
 	}
-	l.nodes.byHash = make(map[uint32]nodeID, len(l.ids))
-	reached := 0
+	hashes, reached := make([]uint32, l.nodes.end), 0
 	for id, path := range l.nodes.below(root) {
 		switch string(path) {
 		case ConfigPath:
@@ -151,17 +152,24 @@ func (l *loader) connect() error {
 		case QuotaPath:
 			l.quota = id
 		}
-		if id != root {
-			l.nodes.index(id, uint32(maphash.Bytes(l.nodes.seed, path)))
-			if l.nodes.at(id).chain != none && l.nodes.findFrom(l.nodes.at(id).chain, string(path)) != none {
-				return fmt.Errorf("%q comes twice", path)
-			}
-		}
+		hashes[id] = uint32(maphash.Bytes(l.nodes.seed, path))
 		l.enroll(id, len(path), xxhash.Sum64(path))
 		reached++
 	}
 	if reached != len(l.ids) || l.config == none || l.quota == none {
 		return errors.New("it lacks a built-in node, or has nodes that the root does not lead to")
+	}
+	return l.index(hashes)
+}
+
+// index is a loop of its own, so that the processor can overlap its cache misses.
+func (l *loader) index(hashes []uint32) error {
+	l.nodes.byHash = make(map[uint32]nodeID, len(l.ids))
+	for id := root + 1; id < l.nodes.end; id++ {
+		l.nodes.index(id, hashes[id])
+		if chain := l.nodes.at(id).chain; chain != none && l.nodes.findFrom(chain, l.nodes.path(id)) != none {
+			return fmt.Errorf("%q comes twice", l.nodes.path(id))
+		}
 	}
 	return nil
 }

@@ -23,7 +23,8 @@ const (
 	// maxBuffered bytes of records are written without waiting for Sync.
 	maxBuffered = 1 << 20
 	// An fsync that need not also grow the file takes half the time. So a batch
-	// under smallBatch that does grow it brings padBytes of zeros for the next.
+	// under smallBatch that does grow it brings zeros for the next: more as the
+	// file grows, up to padBytes.
 	smallBatch = 32 << 10
 	padBytes   = 512 << 10
 )
@@ -172,7 +173,7 @@ func (l *Log) write(sealed bool) error {
 	if _, err := l.file.WriteAt(l.out.Buf, b.offset); err != nil {
 		return err
 	}
-	if pad := min(padBytes, l.opts.SegmentBytes-b.end()); b.end() > l.padded && len(b.payload) < smallBatch && pad > 0 && !sealed {
+	if pad := min(padBytes, smallBatch+b.end(), l.opts.SegmentBytes-b.end()); b.end() > l.padded && len(b.payload) < smallBatch && pad > 0 && !sealed {
 		if _, err := l.file.WriteAt(zeros[:pad], b.end()); err != nil {
 			return err
 		}
