@@ -43,6 +43,11 @@ func (c *connection) greet(ctx *stage.Context) {
 	if c.phase == parked {
 		c.setDeadline(ctx, c.opts.HandshakeTimeout, "it got no session in time")
 	}
+	if c.hello.LastZxidSeen > c.opts.Tree.Applied() {
+		// It is kept only as long as the leader should need to say whether that zxid
+		// exists. If this member stays behind, another will serve it sooner.
+		c.setDeadline(ctx, max(parkLimit, c.opts.Tick/2), "it has seen more than this server has")
+	}
 	c.phase = opening
 	switch role := c.term.Role; {
 	case role == zab.Leading && c.opts.LeaderRefusesClients:

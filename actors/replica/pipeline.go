@@ -98,12 +98,12 @@ func (p *Pipeline) commit(ctx *stage.Context, records []zab.Record) {
 	ctx.Send(p.Commits, Committed{records})
 }
 
-// planSnapshot asks for a log of half the last snapshot's size too, so that
+// planSnapshot asks for a log of a third of the last snapshot's size too, so that
 // writing snapshots costs a bounded share of the work however large the state.
 func (p *Pipeline) planSnapshot(ctx *stage.Context) {
 	_, size := p.seat.Store.LastSnapshot()
 	half := (p.seat.Limits.SnapCount + 1) / 2
-	p.snapAt, p.snapBytes, p.snapping = half+ctx.Rand().IntN(half), size/2, false
+	p.snapAt, p.snapBytes, p.snapping = half+ctx.Rand().IntN(half), size/3, false
 }
 
 func (p *Pipeline) snapshotIfDue(ctx *stage.Context) {

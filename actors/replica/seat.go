@@ -13,7 +13,7 @@ import (
 // Limits bound what a role holds. A zero field takes its default.
 type Limits struct {
 	// A snapshot is due after between half and all of SnapCount records, once
-	// their bytes reach half the last snapshot's size, or after SnapBytes.
+	// their bytes reach a third of the last snapshot's size, or after SnapBytes.
 	SnapCount int
 	SnapBytes int64
 	// Credit is granted to each member.

@@ -154,7 +154,9 @@ func TestUndeliveredMessagesAreDiscarded(t *testing.T) {
 		}
 		return nil
 	}))
-	<-exit
+	if err := <-exit; err != nil {
+		t.Log(err)
+	}
 	ref.Tell(late)
 	<-waiting
 	<-late
@@ -238,9 +240,10 @@ func TestInspectShowsAStuckActor(t *testing.T) {
 func TestTellDoesNotHoldItsCallerCaptive(t *testing.T) {
 	started := make(chan struct{})
 	ref, _ := run(t, New(Env{}), spec("loop", Stop, func(ctx *Context, msg Message) error {
-		if msg == (Started{}) {
+		switch msg {
+		case Started{}:
 			close(started)
-		} else if msg == "again" {
+		case "again":
 			ctx.Send(ctx.Self(), msg)
 		}
 		return nil

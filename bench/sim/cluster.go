@@ -75,7 +75,7 @@ func newCluster(seed uint64, trace io.Writer, choose func(*world) shape) *cluste
 		latency: pick(w, 100*time.Microsecond, time.Millisecond, 5*time.Millisecond), buffer: pick(w, 300, 4000, 64_000),
 	}
 	c.diskTime = pick(w, 100*time.Microsecond, 2*time.Millisecond, 10*time.Millisecond)
-	c.network.tap = c.tapWire
+	c.tap = c.tapWire
 	w.logf("%+v", c.shape)
 
 	var members []zab.Member

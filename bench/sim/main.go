@@ -10,7 +10,6 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"os"
 	"runtime/debug"
 	"time"
@@ -19,16 +18,11 @@ import (
 )
 
 func main() {
-	seed := flag.Uint64("seed", 0, "the first seed (default: a random one)")
+	seed := flag.Uint64("seed", 1, "the first seed")
 	count := flag.Int("count", 1, "how many consecutive seeds to run")
 	trace := flag.Bool("trace", false, "print every message, fault and log line")
 	name := flag.String("scenario", "", "run a named schedule instead of random faults, or \"all\" of them; \"list\" names them")
 	flag.Parse()
-	seeded := false
-	flag.Visit(func(f *flag.Flag) { seeded = seeded || f.Name == "seed" })
-	if !seeded {
-		*seed = rand.Uint64N(1e12)
-	}
 	debug.SetGCPercent(800) // the heap is tiny, and nearly all of it short-lived
 	out := bufio.NewWriter(os.Stdout)
 	err := batch{*seed, *count, *name, *trace}.run(out)

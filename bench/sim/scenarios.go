@@ -43,6 +43,7 @@ var scenarios = []scenario{
 	{"wiped-beside-a-laggard", "", three, wipedBesideLaggard},
 	{"observer-in-a-pending-quorum", "", threeAndAnObserver, observerInPendingQuorum},
 	{"event-before-read", "", three, eventBeforeRead},
+	{"client-ahead-of-its-member", "", three, clientAhead},
 	{"higher-epoch-lower-zxid", "", three, higherEpochLowerZxid},
 }
 
@@ -404,5 +405,20 @@ func eventBeforeRead(w *cluster) {
 		w.await("b has applied the write", w.converged)
 		b.release("connection")
 		w.await("the read is answered", func() bool { return !watcher.waiting() })
+	}
+}
+
+// clientAhead has a client move to a member that cannot apply what it has seen. The
+// member must hang up, long before the client would.
+func clientAhead(w *cluster) {
+	a, b, _ := w.begin()
+	b.hold("final")
+	cl := w.clientOn(a)
+	cl.pinned = b
+	cl.move()
+	w.await("the client has dialled", func() bool { return cl.wire != nil })
+	first := cl.wire
+	if w.runFor(3 * w.tick / 2); first.ready || cl.wire == first {
+		w.failf("%s lags, and has not hung up", b.name)
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"io"
 	"strings"
 	"testing"
+
+	"github.com/troupe-zk/troupe/persistence/tree"
 )
 
 func TestRandomFaults(t *testing.T) {
@@ -60,5 +62,35 @@ func TestAFailureNamesItsReplay(t *testing.T) {
 	_ = out.Flush()
 	if err == nil || !strings.Contains(printed.String(), "go run ./bench/sim -seed 7 -trace -scenario doomed") {
 		t.Fatalf("got the error %v, and:\n%s", err, &printed)
+	}
+}
+
+// The members' own comparison must notice what the simulator's does.
+func TestADivergedTreeIsLoud(t *testing.T) {
+	var trace strings.Builder
+	c := newCluster(1, &trace, three)
+	a, b, _ := c.begin()
+	c.commit(a, 1)
+	if c.runFor(2 * c.tick); strings.Contains(trace.String(), "DIGEST MISMATCH") {
+		t.Fatal("equal trees were said to differ")
+	}
+	wrong := tree.NewBuilder()
+	for _, s := range b.server.Tree().Sessions() {
+		_ = wrong.AddSession(s)
+	}
+	for n := range b.server.Tree().Nodes {
+		n.Version++
+		_ = wrong.AddNode(n)
+	}
+	at, image, _ := wrong.Finish(b.server.Tree().Applied()).Capture()
+	if err := b.server.Tree().Restore(at, image); err != nil {
+		t.Fatal(err)
+	}
+	c.clients[0].write(registers[0], -1)
+	for end := c.now + 3*c.tick; c.now < end; c.failure = nil {
+		c.runFor(c.tick)
+	}
+	if !strings.Contains(trace.String(), "DIGEST MISMATCH") {
+		t.Fatal("the leader said nothing")
 	}
 }

@@ -35,7 +35,7 @@ type Found struct {
 	records []zab.Record
 }
 
-// Oldest, given to Open, stands for wherever the log begins.
+// Oldest has Open start wherever the log begins.
 const Oldest zab.Zxid = math.MaxUint64
 
 // Open checks that the log continues unbroken from a position. It changes nothing.

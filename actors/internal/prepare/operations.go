@@ -129,16 +129,17 @@ func (p *Preparer) delete(r *Request, op *jute.Op) jute.Code {
 	case node.children > 0:
 		return jute.NotEmpty
 	}
-	return p.remove(r, op.Path)
+	p.remove(r, op.Path)
+	return jute.OK
 }
 
-func (p *Preparer) remove(r *Request, path string) jute.Code {
+func (p *Preparer) remove(r *Request, path string) {
 	parentPath, _ := tree.Split(path)
 	parent := p.get(parentPath)
 	parent.children--
 	p.put(made{zxid: r.Zxid, path: parentPath}, parent)
 	p.put(made{zxid: r.Zxid, path: path}, outline{})
-	return p.record(r, txn.Change{Op: jute.OpDelete, Path: path})
+	r.Txn.Changes = append(r.Txn.Changes, txn.Change{Op: jute.OpDelete, Path: path})
 }
 
 func matches(wanted, version int32) bool { return wanted == jute.AnyVersion || wanted == version }
