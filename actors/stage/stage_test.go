@@ -155,7 +155,7 @@ func TestUndeliveredMessagesAreDiscarded(t *testing.T) {
 		return nil
 	}))
 	if err := <-exit; err != nil {
-		t.Log(err)
+		t.Fatal(err)
 	}
 	ref.Tell(late)
 	<-waiting

@@ -44,7 +44,7 @@ func (e *end) Receive() {
 }
 
 func (e *end) Write(b []byte) {
-	if e.closed || e.owner.dead {
+	if e.goodbye != nil || e.closed || e.owner.dead { // nothing gets through behind a reset
 		return
 	}
 	n := e.net()
