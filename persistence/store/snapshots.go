@@ -81,6 +81,9 @@ func (s *Store) NewSnapshot(at zab.Zxid) (*SnapshotWriter, error) {
 	if !s.History().Contains(at) {
 		return nil, fmt.Errorf("cannot take a snapshot at %v, which the log does not hold", at)
 	}
+	if err := s.removeFiles(dataFile.unfinished); err != nil {
+		return nil, err
+	}
 	s.mu.Lock()
 	gen := s.gen
 	s.mu.Unlock()
@@ -147,11 +150,11 @@ func (w *SnapshotWriter) finish() error {
 	})
 }
 
-// Abort discards what was written. What it fails to remove, the next Open does.
+// Abort gives the snapshot up. The next one, or the next Open, removes its file:
+// that takes long for a large one, and an election may be waiting.
 func (w *SnapshotWriter) Abort() {
 	if w.file != nil {
 		_ = w.file.Close()
-		_ = w.store.opts.FS.Remove(w.path + vfs.TempSuffix)
 		w.file = nil
 	}
 }

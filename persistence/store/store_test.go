@@ -368,3 +368,16 @@ func TestSnapshotsAndReadersRunBesideTheWriter(t *testing.T) {
 		}
 	}
 }
+
+func TestAbortedSnapshotsDoNotPileUp(t *testing.T) {
+	m := filled(t)
+	for range 3 {
+		must(t, m.log(1, 1))
+		w, err := m.NewSnapshot(m.History().Last())
+		must(t, err)
+		w.Abort()
+	}
+	if files := m.files("snapshot"); len(files) != 3 {
+		t.Errorf("two snapshots and one unfinished should be left, not %v", files)
+	}
+}
