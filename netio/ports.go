@@ -5,8 +5,11 @@ import (
 	"errors"
 	"math/rand/v2"
 	"net"
+	"runtime"
 	"strconv"
 	"sync/atomic"
+	"syscall"
+	"time"
 )
 
 // The range that FreePorts draws from lies below those from which systems number
@@ -33,15 +36,33 @@ func FreePorts(n int) ([]int, error) {
 			return nil, errors.New("cannot find free ports on 127.0.0.1")
 		}
 		port := firstFreePort + int((portOffset+portsTried.Add(1))%(lastFreePort-firstFreePort))
-		if CheckPort(port) == nil {
+		if reserve(port) && CheckPort(port) == nil {
 			ports = append(ports, port)
 		}
 	}
 	return ports, nil
 }
 
+// reservation is how long other processes' FreePorts leave a port alone.
+const reservation = time.Minute
+
+// reserve claims a port among processes, by holding the UDP port of that number.
+func reserve(port int) bool {
+	claim, err := new(net.ListenConfig).ListenPacket(context.Background(), "udp", Loopback(port))
+	if err == nil {
+		time.AfterFunc(reservation, func() { _ = claim.Close() }) // it was never used
+	}
+	return err == nil
+}
+
 // CheckPort returns the reason why a loopback port cannot be bound, or nil.
 func CheckPort(port int) error {
+	// A child forked meanwhile would keep the probe open until its exec. Elsewhere
+	// than on Linux, Listen takes this lock itself, and must not find it held.
+	if runtime.GOOS == "linux" {
+		syscall.ForkLock.RLock()
+		defer syscall.ForkLock.RUnlock()
+	}
 	probe, err := new(net.ListenConfig).Listen(context.Background(), "tcp", Loopback(port))
 	if err != nil {
 		return err
