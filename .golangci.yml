@@ -48,11 +48,46 @@ linters:
           files: ["**/netio/**", "!$test"]
           deny:
             - {pkg: github.com/troupe-zk/troupe/persistence, desc: sockets have no storage}
+        stage:
+          files: ["**/actors/stage/**", "!$test"]
+          deny:
+            - {pkg: github.com/troupe-zk/troupe/actors/quorum, desc: the runtime knows nothing of its actors}
+            - {pkg: github.com/troupe-zk/troupe/actors/server, desc: the runtime knows nothing of its actors}
+            - {pkg: github.com/troupe-zk/troupe/actors/host, desc: the runtime knows nothing of its actors}
+            - {pkg: github.com/troupe-zk/troupe/actors/peer, desc: the runtime knows nothing of its actors}
+            - {pkg: github.com/troupe-zk/troupe/actors/extend, desc: the runtime knows nothing of its actors}
+            - {pkg: github.com/troupe-zk/troupe/actors/replicate, desc: the runtime knows nothing of its actors}
+        quorum:
+          files: ["**/actors/quorum/**", "!$test"]
+          deny:
+            - {pkg: github.com/troupe-zk/troupe/actors/server, desc: Zab knows nothing of the service}
+            - {pkg: github.com/troupe-zk/troupe/actors/host, desc: Zab knows nothing of the service}
+            - {pkg: github.com/troupe-zk/troupe/actors/peer, desc: Zab knows nothing of the service}
+            - {pkg: github.com/troupe-zk/troupe/actors/extend, desc: Zab knows nothing of the service}
+            - {pkg: github.com/troupe-zk/troupe/actors/replicate, desc: Zab knows nothing of the service}
+        server:
+          files: ["**/actors/server/**", "!$test"]
+          deny:
+            - {pkg: github.com/troupe-zk/troupe/actors/host, desc: the service touches no real file or port}
+            - {pkg: github.com/troupe-zk/troupe/actors/peer, desc: the service touches no real file or port}
+        host:
+          files: ["**/actors/host/**", "!$test"]
+          deny:
+            - {pkg: github.com/troupe-zk/troupe/actors/peer, desc: imports run one way}
+        service:
+          files: ["**/actors/server/{connection,session,processor,watch,extension,internal}/**", "!$test"]
+          deny:
+            - {pkg: github.com/troupe-zk/troupe/actors/quorum$, desc: the service meets Zab only in its contract}
+            - {pkg: github.com/troupe-zk/troupe/actors/quorum/election, desc: the service meets Zab only in its contract}
+            - {pkg: github.com/troupe-zk/troupe/actors/quorum/leader, desc: the service meets Zab only in its contract}
+            - {pkg: github.com/troupe-zk/troupe/actors/quorum/learner, desc: the service meets Zab only in its contract}
+            - {pkg: github.com/troupe-zk/troupe/actors/quorum/logwriter, desc: the service meets Zab only in its contract}
+            - {pkg: github.com/troupe-zk/troupe/actors/quorum/role, desc: the service meets Zab only in its contract}
         zab:
           files:
             - "**/messages/zab/**"
             - "**/persistence/{txnlog,snapshot,store}/**"
-            - "**/actors/{election,leader,learner,member,replica,replicate}/**"
+            - "**/actors/{quorum,replicate}/**"
             - "!$test"
           deny:
             - {pkg: github.com/troupe-zk/troupe/persistence/tree, desc: Zab knows nothing of znodes}

@@ -56,7 +56,7 @@ func (s *sender) onPong(ctx *stage.Context, code jute.Code) error {
 }
 
 // renewLease counts from when the answered message was sent, since the ensemble
-// cannot have heard it earlier. A server without a quorum vouches for nothing.
+// cannot have heard it earlier. A server without a quorum proves nothing.
 func (s *sender) renewLease(ctx *stage.Context, sentAt time.Time) {
 	if s.link.reply.ReadOnly || s.closing {
 		return

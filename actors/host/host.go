@@ -12,8 +12,8 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/troupe-zk/troupe/actors/extend"
-	"github.com/troupe-zk/troupe/actors/monitor"
-	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/host/internal/monitor"
+	"github.com/troupe-zk/troupe/actors/quorum/status"
 	"github.com/troupe-zk/troupe/actors/server"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/netio"
@@ -27,14 +27,14 @@ type Options struct {
 	Log        zerolog.Logger
 }
 
-// Host is a running server.
-type Host struct {
-	config *zoocfg.Config
-	log    zerolog.Logger
-	tcp    *netio.TCP
-	board  replica.Board
-	server *server.Server
-	admin  *admin.Server
+// Server is a running server, with its files and ports.
+type Server struct {
+	config    *zoocfg.Config
+	log       zerolog.Logger
+	tcp       *netio.TCP
+	published status.Published
+	server    *server.Server
+	admin     *admin.Server
 	// metrics is the second HTTP port, if there is one.
 	metrics *admin.Server
 
@@ -44,11 +44,11 @@ type Host struct {
 
 // Start returns once the data is loaded and every port is bound. After an error
 // nothing is left open.
-func Start(config *zoocfg.Config, opts Options) (*Host, error) {
+func Start(config *zoocfg.Config, opts Options) (*Server, error) {
 	for _, warning := range config.Warnings {
 		opts.Log.Warn().Msg(warning)
 	}
-	h := &Host{config: config, log: opts.Log, tcp: netio.NewTCP(opts.Log), done: make(chan struct{})}
+	h := &Server{config: config, log: opts.Log, tcp: netio.NewTCP(opts.Log), done: make(chan struct{})}
 	if err := h.start(opts.Processors); err != nil {
 		h.release()
 		return nil, withAdvice(err)
@@ -63,7 +63,7 @@ func Start(config *zoocfg.Config, opts Options) (*Host, error) {
 	return h, nil
 }
 
-func (h *Host) start(processors []extend.Processor) error {
+func (h *Server) start(processors []extend.Processor) error {
 	secrets, err := loadSecrets(h.config, h.log)
 	if err != nil {
 		return err
@@ -94,7 +94,7 @@ func (h *Host) start(processors []extend.Processor) error {
 	return h.startHTTP(mon)
 }
 
-func (h *Host) startHTTP(source admin.Source) (err error) {
+func (h *Server) startHTTP(source admin.Source) (err error) {
 	a := h.config.Admin
 	if a.Enabled {
 		opts := admin.Options{
@@ -120,7 +120,7 @@ func (h *Host) startHTTP(source admin.Source) (err error) {
 	return nil
 }
 
-func (h *Host) release() {
+func (h *Server) release() {
 	if h.server != nil {
 		h.Stop()
 		<-h.server.Done()
@@ -130,7 +130,7 @@ func (h *Host) release() {
 	h.tcp.Close()
 }
 
-func (h *Host) logAddrs(event *zerolog.Event) {
+func (h *Server) logAddrs(event *zerolog.Event) {
 	for _, addr := range [][2]string{{"clients", h.Addr()}, {"tlsClients", h.SecureAddr()}, {"admin", h.AdminAddr()}, {"metrics", h.metrics.Addr()}} {
 		if addr[1] != "" {
 			event.Str(addr[0], addr[1])
@@ -139,34 +139,34 @@ func (h *Host) logAddrs(event *zerolog.Event) {
 }
 
 // Stop begins a planned stop, in which a leader hands over first.
-func (h *Host) Stop() { h.stopping.Do(h.server.Stop) }
+func (h *Server) Stop() { h.stopping.Do(h.server.Stop) }
 
 // Kill cuts every connection and then stops, so that to the others it is a crash.
-func (h *Host) Kill() {
+func (h *Server) Kill() {
 	h.tcp.Cut()
 	h.Stop()
 }
 
 // Done is closed when the server has stopped and all that it held is free.
-func (h *Host) Done() <-chan struct{} { return h.done }
+func (h *Server) Done() <-chan struct{} { return h.done }
 
 // Err is what stopped the server: nil after Stop, and while it runs.
-func (h *Host) Err() error { return h.server.Err() }
+func (h *Server) Err() error { return h.server.Err() }
 
 // Status is the member's place in its ensemble.
-func (h *Host) Status() replica.Status { return h.board.Status() }
+func (h *Server) Status() status.Status { return h.published.Get() }
 
 // Serving reports whether clients are being served.
-func (h *Host) Serving() bool { return h.server.Serving() }
+func (h *Server) Serving() bool { return h.server.Serving() }
 
 // Addr is the bound address of clientPort, or "".
-func (h *Host) Addr() string {
+func (h *Server) Addr() string {
 	plain, _ := h.server.ClientAddrs()
 	return addrText(plain)
 }
 
 // SecureAddr is the bound address of secureClientPort, or "".
-func (h *Host) SecureAddr() string {
+func (h *Server) SecureAddr() string {
 	_, secure := h.server.ClientAddrs()
 	return addrText(secure)
 }
@@ -179,4 +179,4 @@ func addrText(addr netip.AddrPort) string {
 }
 
 // AdminAddr is the bound address of the admin port, or "".
-func (h *Host) AdminAddr() string { return h.admin.Addr() }
+func (h *Server) AdminAddr() string { return h.admin.Addr() }

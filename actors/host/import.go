@@ -11,7 +11,7 @@ import (
 const progressGap = time.Second
 
 // importApache takes over what Apache ZooKeeper left in the data directories.
-func (h *Host) importApache(into store.Options) error {
+func (h *Server) importApache(into store.Options) error {
 	c := h.config
 	if c.Membership != nil && !c.Ensemble.ObserverSyncs && !c.Membership.IsVoter(c.MyID) {
 		return nil // it keeps nothing on disk, and takes all from the leader

@@ -13,7 +13,7 @@ import (
 	"github.com/troupe-zk/troupe/persistence/zoocfg"
 )
 
-func (h *Host) peers(s secrets) netio.Network {
+func (h *Server) peers(s secrets) netio.Network {
 	if s.peers == nil {
 		return h.tcp
 	}
@@ -24,7 +24,7 @@ func (h *Host) peers(s secrets) netio.Network {
 	})
 }
 
-func (h *Host) plainClients(s secrets) netio.Network {
+func (h *Server) plainClients(s secrets) netio.Network {
 	if !h.config.Clients.Unified {
 		return h.tcp
 	}
@@ -32,7 +32,7 @@ func (h *Host) plainClients(s secrets) netio.Network {
 }
 
 // listen binds the plain client port and then the secure one, as far as they are set.
-func (h *Host) listen(s secrets) ([]server.Listener, error) {
+func (h *Server) listen(s secrets) ([]server.Listener, error) {
 	var listeners []server.Listener
 	if at := h.config.Clients.Plain; at.Port != 0 {
 		listener, err := h.plainClients(s).Listen(at.String())

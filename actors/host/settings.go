@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/troupe-zk/troupe/actors/extend"
-	"github.com/troupe-zk/troupe/actors/member"
-	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/quorum"
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/server"
 	"github.com/troupe-zk/troupe/netio/report"
 	"github.com/troupe-zk/troupe/persistence/store"
@@ -15,14 +15,14 @@ import (
 	"github.com/troupe-zk/troupe/persistence/zoocfg"
 )
 
-func (h *Host) memberOptions(s secrets) member.Options {
+func (h *Server) memberOptions(s secrets) quorum.Options {
 	c, e := h.config, h.config.Ensemble
-	opts := member.Options{
-		Self: c.MyID, Config: c.Membership, Network: h.peers(s), Board: &h.board,
-		Timing: replica.Timing{
+	opts := quorum.Options{
+		Self: c.MyID, Config: c.Membership, Network: h.peers(s), Published: &h.published,
+		Timing: contract.Timing{
 			Tick: e.Tick, Init: time.Duration(e.InitLimit) * e.Tick, Sync: time.Duration(e.SyncLimit) * e.Tick, Dial: e.DialTimeout,
 		},
-		Limits: replica.Limits{SnapCount: c.Storage.SnapCount, SnapBytes: c.Storage.SnapKiB << 10},
+		Limits: contract.Limits{SnapCount: c.Storage.SnapCount, SnapBytes: c.Storage.SnapKiB << 10},
 		Store: store.Options{
 			FS: vfs.OS{}, DataDir: c.Storage.DataDir, LogDir: c.Storage.LogDir,
 			SegmentBytes: c.Storage.SegmentKiB << 10, NoSync: !c.Storage.Sync, Log: h.log,

@@ -37,7 +37,7 @@ type Options struct {
 
 // Peer is a running server.
 type Peer struct {
-	host    *host.Host
+	host    *host.Server
 	tempDir string
 }
 

@@ -6,7 +6,7 @@ import (
 	"github.com/troupe-zk/troupe/messages/pack"
 )
 
-var errNotSent = errors.New("the term ended first")
+var errNotSent = errors.New("the tenure ended first")
 
 // call is one Submit, or with a nil command one Sync.
 type call struct {
@@ -25,11 +25,11 @@ func (c *call) finish(result []byte, err error) {
 	c.done <- outcome{result, err}
 }
 
-// Discard lets the caller try again in the next term.
+// Discard lets the caller try again in the next tenure.
 func (c *call) Discard() { c.finish(nil, errNotSent) }
 
 // callID tells a member's own calls from all others: the token is drawn afresh
-// for each term.
+// for each tenure.
 type callID struct{ token, serial uint64 }
 
 // entry is a call as it is forwarded and logged: token, serial, command.

@@ -1,7 +1,7 @@
 package replicate
 
 import (
-	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/pack"
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -19,15 +19,15 @@ func (e expected) Discard() { e.call.finish(nil, ErrOutcomeUnknown) }
 // final applies commands and answers this member's calls.
 type final struct {
 	service *service
-	term    replica.Term
+	tenure  contract.Tenure
 	waiting map[callID]*call
 	dec     pack.Decoder
 }
 
-func finalSpec(s *service, term replica.Term) stage.Spec {
+func finalSpec(s *service, tenure contract.Tenure) stage.Spec {
 	return stage.Spec{
 		Name: "final", OnFailure: stage.Escalate, Blocking: true,
-		New: stage.Instance(&final{service: s, term: term, waiting: map[callID]*call{}}),
+		New: stage.Instance(&final{service: s, tenure: tenure, waiting: map[callID]*call{}}),
 	}
 }
 
@@ -35,7 +35,7 @@ func (f *final) Receive(ctx *stage.Context, msg stage.Message) error {
 	switch msg := msg.(type) {
 	case expected:
 		f.waiting[msg.id] = msg.call
-	case replica.Committed:
+	case contract.Committed:
 		for _, record := range msg.Records {
 			e, err := decodeEntry(&f.dec, record.Body)
 			if err != nil {
@@ -43,8 +43,8 @@ func (f *final) Receive(ctx *stage.Context, msg stage.Message) error {
 			}
 			f.answer(e.id, f.service.apply(record.Zxid, e.command))
 		}
-		ctx.Send(f.term.Applied, replica.Applied{Zxid: zab.Last(msg.Records)})
-	case replica.Notice:
+		ctx.Send(f.tenure.Applied, contract.Applied{Zxid: zab.Last(msg.Records)})
+	case contract.Notice:
 		e, err := decodeEntry(&f.dec, msg.Body)
 		f.answer(e.id, nil)
 		return err

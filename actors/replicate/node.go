@@ -17,8 +17,9 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/sync/semaphore"
 
-	"github.com/troupe-zk/troupe/actors/member"
-	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/quorum"
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
+	"github.com/troupe-zk/troupe/actors/quorum/status"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/netio"
@@ -82,11 +83,11 @@ var (
 
 // Node is a running member. Its methods are safe for concurrent use.
 type Node struct {
-	member  *member.Member
-	network *netio.TCP
-	service *service
-	board   replica.Board
-	credit  *semaphore.Weighted
+	member    *quorum.Peer
+	network   *netio.TCP
+	service   *service
+	published status.Published
+	credit    *semaphore.Weighted
 }
 
 // Start restores machine from cfg.Dir and joins the ensemble. It returns before a
@@ -113,10 +114,10 @@ func Start(cfg Config, machine StateMachine) (*Node, error) {
 	}
 	n := &Node{network: netio.NewTCP(cfg.Log), service: service, credit: semaphore.NewWeighted(creditBytes)}
 	tick := cmp.Or(cfg.Tick, defaultTick)
-	n.member, err = member.Start(stage.New(stage.Env{Log: cfg.Log}), member.Options{
-		Self: zab.ServerID(cfg.ID), Config: members, Network: n.network, Board: &n.board,
-		Timing: replica.Timing{Tick: tick, Init: initTicks * tick, Sync: syncTicks * tick},
-		Limits: replica.Limits{SnapCount: cfg.SnapshotEvery},
+	n.member, err = quorum.Start(stage.New(stage.Env{Log: cfg.Log}), quorum.Options{
+		Self: zab.ServerID(cfg.ID), Config: members, Network: n.network, Published: &n.published,
+		Timing: contract.Timing{Tick: tick, Init: initTicks * tick, Sync: syncTicks * tick},
+		Limits: contract.Limits{SnapCount: cfg.SnapshotEvery},
 		Store:  store.Options{FS: vfs.OS{}, DataDir: cfg.Dir, LogDir: cfg.Dir, Retain: keptSnapshots, Log: cfg.Log},
 	}, service)
 	if err != nil {
@@ -188,7 +189,7 @@ func (n *Node) send(ctx context.Context, requests *stage.Ref, command []byte) ([
 
 // Leader returns the leader's ID, or false while this member has none.
 func (n *Node) Leader() (id int, ok bool) {
-	status := n.board.Status()
+	status := n.published.Get()
 	return int(status.Leader), status.Role != zab.Looking
 }
 

@@ -1,7 +1,7 @@
 package replicate
 
 import (
-	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/pack"
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -10,20 +10,20 @@ import (
 // request proposes commands on a leader, and forwards them on a learner.
 type request struct {
 	service *service
-	term    replica.Term
+	tenure  contract.Tenure
 	final   *stage.Ref
 	last    callID
 
-	sequence replica.Sequencer
+	sequence contract.Sequencer
 	draining bool
 	enc      pack.Encoder
 	dec      pack.Decoder
 }
 
-func requestSpec(s *service, term replica.Term, token uint64, final *stage.Ref) stage.Spec {
+func requestSpec(s *service, tenure contract.Tenure, token uint64, final *stage.Ref) stage.Spec {
 	return stage.Spec{
-		Name: term.Role.String() + "-request", OnFailure: stage.Escalate,
-		New: stage.Instance(&request{service: s, term: term, final: final, last: callID{token: token}}),
+		Name: tenure.Role.String() + "-request", OnFailure: stage.Escalate,
+		New: stage.Instance(&request{service: s, tenure: tenure, final: final, last: callID{token: token}}),
 	}
 }
 
@@ -37,18 +37,18 @@ func (r *request) Receive(ctx *stage.Context, msg stage.Message) error {
 		r.last.serial++
 		ctx.Send(r.final, expected{r.last, msg})
 		body := entry{r.last, msg.command}.encode(&r.enc)
-		if r.term.Role == zab.Leading {
-			return r.propose(ctx, r.term.Self, body)
+		if r.tenure.Role == zab.Leading {
+			return r.propose(ctx, r.tenure.Self, body)
 		}
-		ctx.Send(r.term.Upstream, replica.Forward{Body: body})
-	case replica.Forwarded:
+		ctx.Send(r.tenure.Upstream, contract.Forward{Body: body})
+	case contract.Forwarded:
 		return r.propose(ctx, msg.From, msg.Body)
-	case replica.Serve:
+	case contract.Serve:
 		r.sequence = msg.Sequence
 		r.service.open(ctx.Self())
-	case replica.Drain:
+	case contract.Drain:
 		r.draining = true
-		ctx.Send(r.term.Upstream, replica.Drained{})
+		ctx.Send(r.tenure.Upstream, contract.Drained{})
 	}
 	return nil
 }
@@ -59,12 +59,12 @@ func (r *request) propose(ctx *stage.Context, from zab.ServerID, body []byte) er
 		return err
 	}
 	if e.command == nil {
-		ctx.Send(r.term.Upstream, replica.Notify{To: from, Confirm: true, Body: body})
+		ctx.Send(r.tenure.Upstream, contract.Notify{To: from, Confirm: true, Body: body})
 	} else if _, ok := r.sequence.Next(); ok {
-		ctx.Send(r.term.Upstream, replica.Propose{Records: []zab.Record{r.sequence.Issue(body, nil)}})
+		ctx.Send(r.tenure.Upstream, contract.Propose{Records: []zab.Record{r.sequence.Issue(body, nil)}})
 	} else {
 		r.draining = true
-		ctx.Send(r.term.Upstream, replica.Exhausted{})
+		ctx.Send(r.tenure.Upstream, contract.Exhausted{})
 	}
 	return nil
 }

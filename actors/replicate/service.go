@@ -7,7 +7,7 @@ import (
 	"io"
 	"sync"
 
-	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
 )
@@ -22,7 +22,7 @@ type service struct {
 	initial []byte
 
 	gate     sync.Mutex
-	term     *stage.Ref // this term's request actor
+	tenure   *stage.Ref // this tenure's request actor
 	requests *stage.Ref // the same, once it serves
 	changed  chan struct{}
 }
@@ -85,33 +85,33 @@ func (s *service) Restore(at zab.Zxid, image io.Reader) error {
 
 func (*service) Boot(*stage.Context) []*stage.Ref { return nil }
 
-func (s *service) Begin(ctx *stage.Context, term replica.Term) replica.Chain {
-	final := ctx.Spawn(finalSpec(s, term))
-	requests := ctx.Spawn(requestSpec(s, term, ctx.Rand().Uint64(), final))
+func (s *service) Begin(ctx *stage.Context, tenure contract.Tenure) contract.Chain {
+	final := ctx.Spawn(finalSpec(s, tenure))
+	requests := ctx.Spawn(requestSpec(s, tenure, ctx.Rand().Uint64(), final))
 	s.set(requests)
-	return replica.Chain{Commits: final, Requests: requests}
+	return contract.Chain{Commits: final, Requests: requests}
 }
 
 func (s *service) End(*stage.Context) { s.set(nil) }
 
-func (s *service) set(term *stage.Ref) {
+func (s *service) set(tenure *stage.Ref) {
 	s.gate.Lock()
 	defer s.gate.Unlock()
-	s.term, s.requests = term, nil
+	s.tenure, s.requests = tenure, nil
 }
 
-// open lets calls through to a request actor, unless its term has ended.
+// open lets calls through to a request actor, unless its tenure has ended.
 func (s *service) open(requests *stage.Ref) {
 	s.gate.Lock()
 	defer s.gate.Unlock()
-	if s.term == requests {
+	if s.tenure == requests {
 		s.requests = requests
 		close(s.changed)
 		s.changed = make(chan struct{})
 	}
 }
 
-// current returns where calls go, or nil, and a channel that the next term closes.
+// current returns where calls go, or nil, and a channel that the next tenure closes.
 func (s *service) current() (*stage.Ref, <-chan struct{}) {
 	s.gate.Lock()
 	defer s.gate.Unlock()

@@ -5,9 +5,9 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/troupe-zk/troupe/actors/connection"
-	"github.com/troupe-zk/troupe/actors/processor"
-	"github.com/troupe-zk/troupe/actors/session"
+	"github.com/troupe-zk/troupe/actors/server/connection"
+	"github.com/troupe-zk/troupe/actors/server/processor"
+	"github.com/troupe-zk/troupe/actors/server/session"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/acl"
 	"github.com/troupe-zk/troupe/messages/jute"
@@ -42,22 +42,22 @@ func (s *Server) Caller(ids ...jute.ID) acl.Caller {
 // Watches lists the watches on data. Like Deadlines and LocalSessions, it asks
 // an actor, and is empty if ctx ends before the answer.
 func (s *Server) Watches(ctx context.Context) []report.Watch {
-	term := s.service.term.Load()
-	if term == nil || !term.Open() {
+	tenure := s.service.tenure.Load()
+	if tenure == nil || !tenure.Open() {
 		return nil
 	}
 	reply := make(chan []report.Watch, 1)
-	return ask(ctx, term.Final, processor.ListWatches{Reply: reply}, reply)
+	return ask(ctx, tenure.Final, processor.ListWatches{Reply: reply}, reply)
 }
 
 // Deadlines gives the time at which each session expires. Only a leader knows.
 func (s *Server) Deadlines(ctx context.Context) map[jute.SessionID]time.Time {
-	term := s.service.term.Load()
-	if term == nil || !term.Open() || term.Role != zab.Leading && term.Role != zab.Standalone {
+	tenure := s.service.tenure.Load()
+	if tenure == nil || !tenure.Open() || tenure.Role != zab.Leading && tenure.Role != zab.Standalone {
 		return nil
 	}
 	reply := make(chan map[jute.SessionID]time.Time, 1)
-	return ask(ctx, term.Tracker, session.ListDeadlines{Reply: reply}, reply)
+	return ask(ctx, tenure.Tracker, session.ListDeadlines{Reply: reply}, reply)
 }
 
 // LocalSessions lists the sessions that only this server knows.

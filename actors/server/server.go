@@ -11,13 +11,14 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/troupe-zk/troupe/actors/connection"
 	"github.com/troupe-zk/troupe/actors/extend"
-	"github.com/troupe-zk/troupe/actors/internal/chain"
-	"github.com/troupe-zk/troupe/actors/internal/hosted"
-	"github.com/troupe-zk/troupe/actors/member"
-	"github.com/troupe-zk/troupe/actors/processor"
-	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/quorum"
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
+	"github.com/troupe-zk/troupe/actors/quorum/status"
+	"github.com/troupe-zk/troupe/actors/server/connection"
+	"github.com/troupe-zk/troupe/actors/server/extension"
+	"github.com/troupe-zk/troupe/actors/server/internal/chain"
+	"github.com/troupe-zk/troupe/actors/server/processor"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/netio"
@@ -32,7 +33,7 @@ type Listener = connection.Listener
 
 // Options describe a server.
 type Options struct {
-	Member member.Options
+	Member quorum.Options
 	Settings
 	// Listeners pass to the server, which closes them in Stop, or if Start fails.
 	Listeners []Listener
@@ -45,12 +46,12 @@ type Options struct {
 
 // Server is a running server. Its methods may be called from any goroutine.
 type Server struct {
-	*member.Member
+	*quorum.Peer
 
-	stage   *stage.Stage
-	board   *replica.Board
-	service *service
-	quit    func()
+	stage     *stage.Stage
+	published *status.Published
+	service   *service
+	quit      func()
 }
 
 // Start opens the store and binds the peer ports, and then runs the server.
@@ -64,20 +65,20 @@ func Start(st *stage.Stage, opts Options) (*Server, error) {
 		ports.Close()
 		return nil, err
 	}
-	shared := &chain.Service{
+	shared := &chain.Shared{
 		Settings: opts.WithDefaults(opts.Member.Timing.Tick), Tree: tree.New(),
 		Self: opts.Member.Self, Tick: opts.Member.Timing.Tick, Reconfig: opts.Member.Reconfig,
 	}
 	quit := make(chan struct{})
-	opts.Member.Board = cmp.Or(opts.Member.Board, new(replica.Board))
-	s := &Server{stage: st, board: opts.Member.Board, quit: sync.OnceFunc(func() { close(quit) }), service: &service{
+	opts.Member.Published = cmp.Or(opts.Member.Published, new(status.Published))
+	s := &Server{stage: st, published: opts.Member.Published, quit: sync.OnceFunc(func() { close(quit) }), service: &service{
 		Machine: shared.Tree, shared: shared, users: opts.Processors,
-		host:       hosted.Host{Clock: st.Clock(), Quit: quit, MaxRequest: shared.MaxBuffer},
-		clients:    connection.Options{Service: shared, Ports: ports, Meter: new(connection.Meter), Word: opts.Word},
-		processors: processor.Options{Service: shared},
+		userEnv:    extension.Env{Clock: st.Clock(), Quit: quit, MaxRequest: shared.MaxBuffer},
+		clients:    connection.Options{Shared: shared, Ports: ports, Meter: new(connection.Meter), Word: opts.Word},
+		processors: processor.Options{Shared: shared},
 	}}
 	var err error
-	if s.Member, err = member.Start(st, opts.Member, s.service); err != nil {
+	if s.Peer, err = quorum.Start(st, opts.Member, s.service); err != nil {
 		ports.Close()
 		return nil, err
 	}
@@ -104,7 +105,7 @@ func checkProcessors(processors []extend.Processor) error {
 func (s *Server) Stop() {
 	s.service.clients.Ports.Close()
 	s.quit()
-	s.Member.Stop()
+	s.Peer.Stop()
 }
 
 func (s *Server) audit(operation string) {
@@ -116,42 +117,42 @@ func (s *Server) audit(operation string) {
 // Addrs returns the client ports as they are bound now.
 func (s *Server) Addrs() []netip.AddrPort { return s.service.clients.Ports.Addrs() }
 
-// Board is where the member posts its status.
-func (s *Server) Board() *replica.Board { return s.board }
+// Published is where the member posts its status.
+func (s *Server) Published() *status.Published { return s.published }
 
 // Tree is the replicated state. Only final may change it.
 func (s *Server) Tree() *tree.Tree { return s.service.shared.Tree }
 
-// Serving reports whether the server is in a term that has begun to serve.
+// Serving reports whether the server is in a tenure that has begun to serve.
 func (s *Server) Serving() bool {
-	term := s.service.term.Load()
-	return term != nil && term.Open() && term.Announced()
+	tenure := s.service.tenure.Load()
+	return tenure != nil && tenure.Open() && tenure.Announced()
 }
 
-// service implements replica.Service.
+// service implements contract.Service.
 type service struct {
-	replica.Machine
-	shared     *chain.Service
+	contract.Machine
+	shared     *chain.Shared
 	users      []extend.Processor
-	host       hosted.Host
+	userEnv    extension.Env
 	clients    connection.Options
 	processors processor.Options
 
 	// These are atomic for the sake of those who inspect the server.
 	booted atomic.Bool
-	term   atomic.Pointer[chain.Term]
+	tenure atomic.Pointer[chain.Tenure]
 }
 
 func (s *service) Boot(ctx *stage.Context) []*stage.Ref {
-	// Each screen is given the one behind it, so they are spawned last first.
+	// Each interceptor is given the one behind it, so they are spawned last first.
 	for _, p := range slices.Backward(s.users) {
 		switch {
 		case p.OnRequest != nil:
-			s.shared.OnRequest = ctx.Spawn(hosted.Screen(s.host, p, s.shared.OnRequest))
+			s.shared.OnRequest = ctx.Spawn(extension.Interceptor(s.userEnv, p, s.shared.OnRequest))
 		case p.BeforeProposal != nil:
-			s.shared.BeforeProposal = ctx.Spawn(hosted.Screen(s.host, p, s.shared.BeforeProposal))
+			s.shared.BeforeProposal = ctx.Spawn(extension.Interceptor(s.userEnv, p, s.shared.BeforeProposal))
 		default:
-			s.processors.Feeds = append(s.processors.Feeds, hosted.StartFeed(ctx, s.host, p))
+			s.processors.Subscribers = append(s.processors.Subscribers, extension.Subscribe(ctx, s.userEnv, p))
 		}
 	}
 	s.shared.Clients = ctx.Spawn(connection.Clients(&s.clients))
@@ -159,14 +160,14 @@ func (s *service) Boot(ctx *stage.Context) []*stage.Ref {
 	return []*stage.Ref{s.shared.Clients}
 }
 
-func (s *service) Begin(ctx *stage.Context, role replica.Term) replica.Chain {
-	term := processor.Begin(ctx, &s.processors, role)
-	s.term.Store(term)
-	return replica.Chain{Commits: term.Commit, Requests: term.Requests}
+func (s *service) Begin(ctx *stage.Context, role contract.Tenure) contract.Chain {
+	tenure := processor.Begin(ctx, &s.processors, role)
+	s.tenure.Store(tenure)
+	return contract.Chain{Commits: tenure.Commit, Requests: tenure.Requests}
 }
 
 func (s *service) End(ctx *stage.Context) {
-	term := s.term.Load()
-	term.Close()
-	ctx.Send(s.shared.Clients, chain.Ended{Term: term})
+	tenure := s.tenure.Load()
+	tenure.Close()
+	ctx.Send(s.shared.Clients, chain.Ended{Tenure: tenure})
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/persistence/vfs"
@@ -21,7 +21,7 @@ type shape struct {
 
 	reconfig, readOnly, localSessions, diskless bool
 
-	limits       replica.Limits
+	limits       contract.Limits
 	segmentBytes int64
 	retain       int
 }
@@ -51,7 +51,7 @@ type cluster struct {
 func randomShape(w *world) shape {
 	s := shape{
 		voters: pick(w, 1, 3, 3, 3, 3, 3, 5, 5), segmentBytes: pick[int64](w, 300, 1500, 8000), retain: pick(w, 1, 2, 3),
-		limits: replica.Limits{
+		limits: contract.Limits{
 			SnapCount: pick(w, 8, 40, 200), ChunkBytes: pick(w, 100, 1000, 10_000), WindowBytes: pick(w, 200, 2000, 100_000),
 			Credit:       zab.Credit{Requests: pick(w, 3, 20, 1000), Bytes: pick(w, 2000, 100_000)},
 			BacklogBytes: pick(w, 40_000, 1<<20), MaxCounter: pick[uint32](w, 0, 0, 0, 30, 120),

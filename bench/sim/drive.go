@@ -29,10 +29,10 @@ type drive struct {
 	renaming    bool
 	promised    store.Meta
 
-	// synced and vouched hold each segment's length at its last two fsyncs.
-	synced, vouched map[string]int
-	flipped         []string
-	everFlipped     bool
+	// synced and marked hold each segment's length at its last two fsyncs.
+	synced, marked map[string]int
+	flipped        []string
+	everFlipped    bool
 }
 
 // view is what a member would find after losing all that is not synced.
@@ -52,7 +52,7 @@ func (v *view) position() zab.Position {
 func (v *view) holds(z zab.Zxid) bool { return z < v.history.Base || v.history.Contains(z) }
 
 func (n *node) insertDisk(disk *vfs.Disk) {
-	n.drive = drive{disk: disk, synced: map[string]int{}, vouched: map[string]int{}, everFlipped: n.everFlipped}
+	n.drive = drive{disk: disk, synced: map[string]int{}, marked: map[string]int{}, everFlipped: n.everFlipped}
 	disk.Before = n.beforeDisk
 }
 
@@ -69,11 +69,11 @@ func (n *node) beforeDisk(op vfs.Op, path string) error {
 		n.viewed, n.metaChanged, n.renaming = nil, n.metaChanged || n.renaming, false
 	case vfs.OpCreate:
 		delete(n.synced, path)
-		delete(n.vouched, path)
+		delete(n.marked, path)
 	case vfs.OpSync:
 		if n.viewed = nil; isSegment(path) {
 			if length := len(bytes.TrimRight(n.disk.Bytes(path), "\x00")); length > n.synced[path] {
-				n.vouched[path], n.synced[path] = n.synced[path], length
+				n.marked[path], n.synced[path] = n.synced[path], length
 			}
 		}
 	}
@@ -131,16 +131,16 @@ func (n *node) logged(z zab.Zxid) bool {
 	return n.view().holds(z) || n.hasFlip()
 }
 
-// flip damages a snapshot, or a part of the log that a later batch vouches for.
+// flip damages a snapshot, or a part of the log that a later batch has marked as durable.
 func (n *node) flip() bool {
-	targets := slices.DeleteFunc(n.disk.Paths(), func(path string) bool { return n.vouched[path] == 0 && !isSnapshot(path) })
+	targets := slices.DeleteFunc(n.disk.Paths(), func(path string) bool { return n.marked[path] == 0 && !isSnapshot(path) })
 	if len(targets) == 0 {
 		return false
 	}
 	path := pick(n.c.world, targets[max(0, len(targets)-6):]...)
 	size := len(n.disk.Bytes(path))
 	if isSegment(path) {
-		size = n.vouched[path]
+		size = n.marked[path]
 	}
 	n.flipAt(path, n.c.rand.IntN(size))
 	return true

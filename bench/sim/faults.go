@@ -5,8 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/troupe-zk/troupe/actors/election"
-	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/quorum/election"
+	"github.com/troupe-zk/troupe/actors/quorum/logwriter"
+	"github.com/troupe-zk/troupe/actors/quorum/role"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/persistence/vfs"
 )
@@ -93,7 +94,7 @@ func (c *cluster) crashInSync(n *node) {
 	target, left := pick(c.world, n, n, pick(c.world, c.nodes...)), c.rand.IntN(4)
 	target.trap = func(_ *stage.Ref, msg stage.Message) bool {
 		switch msg.(type) {
-		case election.Elected, replica.StoreMeta, replica.Truncate, replica.BeginSnap, replica.SnapData, replica.AckTo, replica.Established:
+		case election.Elected, logwriter.StoreMeta, logwriter.Truncate, logwriter.BeginSnap, logwriter.SnapData, logwriter.AckTo, role.Established:
 			left--
 		}
 		if left >= 0 {

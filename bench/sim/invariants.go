@@ -8,9 +8,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/troupe-zk/troupe/actors/election"
-	"github.com/troupe-zk/troupe/actors/replica"
-	"github.com/troupe-zk/troupe/actors/session"
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
+	"github.com/troupe-zk/troupe/actors/quorum/election"
+	"github.com/troupe-zk/troupe/actors/quorum/logwriter"
+	"github.com/troupe-zk/troupe/actors/server/session"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/pack"
 	"github.com/troupe-zk/troupe/messages/relay"
@@ -30,27 +31,27 @@ func (n *node) keepsNothing() bool { return n.c.diskless && !n.opened }
 func (c *cluster) tapActor(n *node, to *stage.Ref, msg stage.Message) {
 	role, l := to.Parent(), c.ledger
 	switch m := msg.(type) {
-	case replica.Propose:
+	case contract.Propose:
 		if to.Name() == "proposal" {
 			for _, record := range m.Records {
 				l.propose(n, role, record)
 			}
 		}
-	case replica.Append:
+	case logwriter.Append:
 		l.checkRecords(n, m.Records)
-	case replica.Committed:
+	case contract.Committed:
 		c.checkHandedOver(n, role, m.Records)
-	case replica.Applied:
+	case contract.Applied:
 		c.checkTree(n)
-	case replica.StoreMeta:
+	case logwriter.StoreMeta:
 		if leads(role) && !c.standalone() {
 			c.checkLeaderStores(n, role, m)
 		}
-	case replica.Truncate:
+	case logwriter.Truncate:
 		if floor, _ := n.view().history.Floor(l.last()); floor > m.After && l.isCommitted(floor) {
 			c.failf("invariant 4: %s cuts its log after %v, and so drops %v, which is committed", n.name, m.After, floor)
 		}
-	case replica.Serve:
+	case contract.Serve:
 		if m.Config != nil && l.config.Version.Counter() == 0 && m.Config.Version.Counter() == 0 && leads(role) {
 			l.config = m.Config // the first membership, under the version that a leader gave it
 		}
@@ -71,7 +72,7 @@ func (c *cluster) tapActor(n *node, to *stage.Ref, msg stage.Message) {
 		for _, touch := range m {
 			l.hear(role, touch.Session, touch.Timeout)
 		}
-	case replica.Exhausted:
+	case contract.Exhausted:
 		if leads(to) {
 			c.reached.add(pathRollover)
 		}
@@ -108,7 +109,7 @@ func (c *cluster) checkHandedOver(n *node, role *stage.Ref, records []zab.Record
 	}
 }
 
-func (c *cluster) checkLeaderStores(n *node, role *stage.Ref, m replica.StoreMeta) {
+func (c *cluster) checkLeaderStores(n *node, role *stage.Ref, m logwriter.StoreMeta) {
 	l, epoch := c.ledger, m.Meta.CurrentEpoch
 	if epoch == m.Meta.AcceptedEpoch {
 		if earlier := l.leaders[epoch]; earlier != nil && earlier != role {
@@ -152,8 +153,8 @@ func (c *cluster) compareTrees() {
 
 func (c *cluster) checkBoot(n *node) {
 	for _, path := range n.disk.Paths() {
-		if len(n.disk.Bytes(path)) < n.vouched[path] {
-			c.failf("invariant 4: %s has trimmed a part of %s that a later batch vouched for", n.name, path)
+		if len(n.disk.Bytes(path)) < n.marked[path] {
+			c.failf("invariant 4: %s has trimmed a part of %s that a later batch has marked as durable", n.name, path)
 		}
 	}
 	c.checkTree(n)

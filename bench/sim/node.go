@@ -9,8 +9,9 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/troupe-zk/troupe/actors/member"
-	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/quorum"
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
+	"github.com/troupe-zk/troupe/actors/quorum/status"
 	"github.com/troupe-zk/troupe/actors/server"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -35,10 +36,10 @@ type node struct {
 	drive
 
 	// These belong to its latest process.
-	process *process
-	stage   *stage.Stage
-	server  *server.Server
-	board   *replica.Board
+	process   *process
+	stage     *stage.Stage
+	server    *server.Server
+	published *status.Published
 	// held are the actors whose turns wait, by kind.
 	held map[string][]*stage.Ref
 
@@ -56,11 +57,11 @@ func (n *node) member(observer bool) zab.Member {
 
 func (n *node) up() bool { return n.server != nil && !n.process.dead }
 
-func (n *node) status() replica.Status {
+func (n *node) status() status.Status {
 	if !n.up() {
-		return replica.Status{}
+		return status.Status{}
 	}
-	return n.board.Status()
+	return n.published.Get()
 }
 
 // start boots the shipped server, unless it runs already.
@@ -74,7 +75,7 @@ func (n *node) start() {
 	if !c.quiet && c.chance(0.3) {
 		p.rate, p.skew = 1+(c.rand.Float64()-0.5)*2*maxDrift, c.between(0, 2*time.Hour)-time.Hour
 	}
-	n.process, n.server, n.board, n.held, n.host.off = p, nil, new(replica.Board), map[string][]*stage.Ref{}, false
+	n.process, n.server, n.published, n.held, n.host.off = p, nil, new(status.Published), map[string][]*stage.Ref{}, false
 	n.opened = false
 	c.retry()
 
@@ -116,9 +117,9 @@ func (n *node) options(p *process, log zerolog.Logger) server.Options {
 			ExtendedTypes: true, ReapInterval: 4 * c.tick, LocalSessions: c.localSessions, UpgradeLocalSessions: c.localSessions,
 			SkipACL: c.reconfig, HandshakeTimeout: 10 * c.tick,
 		},
-		Member: member.Options{
-			Self: n.id, Config: n.config, Network: p, Board: n.board, Limits: c.limits,
-			Timing:   replica.Timing{Tick: c.tick, Init: 8 * c.tick, Sync: 4 * c.tick, Dial: 5 * c.tick},
+		Member: quorum.Options{
+			Self: n.id, Config: n.config, Network: p, Published: n.published, Limits: c.limits,
+			Timing:   contract.Timing{Tick: c.tick, Init: 8 * c.tick, Sync: 4 * c.tick, Dial: 5 * c.tick},
 			Diskless: c.diskless, Reconfig: c.reconfig, ReadOnlyMode: c.readOnly,
 			Store: store.Options{
 				FS: n.disk.Mount(), DataDir: dataDir, SegmentBytes: c.segmentBytes, Retain: c.retain, Salt: c.rand.Uint32, Log: log,
@@ -232,7 +233,7 @@ func (n *node) die(powerCut bool) {
 	if n.process == nil || n.process.dead {
 		return
 	}
-	if n.status().Phase == replica.PhaseSync {
+	if n.status().Phase == status.PhaseSync {
 		c.reached.add(pathCrashInSync)
 	}
 	n.process.die(powerCut)

@@ -5,7 +5,7 @@ import (
 	"io"
 	"slices"
 
-	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/quorum/logwriter"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/pack"
@@ -148,7 +148,7 @@ func when[M any](n *node, match func(M) bool, act func()) {
 	n.c.await(fmt.Sprintf("%s gets a %T", n.name, *new(M)), func() bool { return sprung })
 }
 
-func claimsEpoch(m replica.StoreMeta) bool { return m.Meta.CurrentEpoch == m.Meta.AcceptedEpoch }
+func claimsEpoch(m logwriter.StoreMeta) bool { return m.Meta.CurrentEpoch == m.Meta.AcceptedEpoch }
 
 func (c *cluster) awaitDown(n *node) { c.await(n.name+" is down", func() bool { return !n.up() }) }
 

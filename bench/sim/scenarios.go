@@ -5,8 +5,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/troupe-zk/troupe/actors/election"
-	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
+	"github.com/troupe-zk/troupe/actors/quorum/election"
+	"github.com/troupe-zk/troupe/actors/quorum/logwriter"
+	"github.com/troupe-zk/troupe/actors/quorum/role"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/persistence/vfs"
@@ -53,7 +55,7 @@ func historyBeforeAck(w *cluster) {
 	w.crashAll(nil)
 	w.heal()
 	b.start()
-	when[replica.Established](a, nil, b.cutPower)
+	when[role.Established](a, nil, b.cutPower)
 	a.cutPower()
 	w.serve(b, c)
 }
@@ -159,7 +161,7 @@ func leaveBehind(w *cluster) (a, b, c *node) {
 
 func leaderDiesInSnap(w *cluster) {
 	a, b, c := leaveBehind(w)
-	when[replica.SnapData](b, nil, a.kill)
+	when[logwriter.SnapData](b, nil, a.kill)
 	w.serve(b, c)
 	b.cutPower()
 }
@@ -178,7 +180,7 @@ func winnerWithoutQuorum(w *cluster) {
 	w.heal()
 	b.start()
 	when(a, func(m election.Elected) bool { return m.Leader.ID == a.id }, func() { w.isolate(a) })
-	a.server.Ref().Post(replica.SnapshotRequest{Done: make(chan zab.Zxid, 1)})
+	a.server.Ref().Post(contract.SnapshotRequest{Done: make(chan zab.Zxid, 1)})
 	w.serve(b, c)
 	w.commit(b, 1)
 	a.kill()
@@ -294,7 +296,7 @@ func createBehindExpiry(w *cluster) {
 	a, b, c := w.begin()
 	cl := w.clientOn(a)
 	cl.paused = true
-	when(a, func(m replica.Propose) bool { return w.ledger.closes(zab.Last(m.Records), cl.session) }, func() {
+	when(a, func(m contract.Propose) bool { return w.ledger.closes(zab.Last(m.Records), cl.session) }, func() {
 		b.hold("sync")
 		c.hold("sync")
 		cl.create("/late", jute.ModeEphemeral)

@@ -78,8 +78,8 @@ func serve(ctx context.Context, config *zoocfg.Config, opts host.Options) error 
 
 // startUnless gives up on a long load or import once ctx ends. The process then
 // exits, and the files are made to survive that at any moment.
-func startUnless(ctx context.Context, config *zoocfg.Config, opts host.Options) (*host.Host, error) {
-	var h *host.Host
+func startUnless(ctx context.Context, config *zoocfg.Config, opts host.Options) (*host.Server, error) {
+	var h *host.Server
 	started := make(chan error, 1)
 	go func() {
 		var err error

@@ -135,7 +135,7 @@ func importInto(s *store.Store, opts Options, log zerolog.Logger, mark string, a
 	t := data.Tree
 	meta := store.Meta{
 		CurrentEpoch: data.CurrentEpoch, AcceptedEpoch: max(data.AcceptedEpoch, s.Meta().AcceptedEpoch), Imported: mark,
-		// Neither a wiped member nor one that Apache never synced can vouch for what it acknowledged.
+		// Neither a wiped member nor one that Apache never synced is sure to hold what it acknowledged.
 		Blank: again || t.Applied() == 0,
 	}
 	log.Info().Int("nodes", t.Counts().Nodes).Msg("writing the imported data")

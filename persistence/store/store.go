@@ -64,7 +64,7 @@ func (e *WriteError) Error() string { return "cannot write to the disk: " + e.Er
 
 func (e *WriteError) Unwrap() error { return e.Err }
 
-// Store has one writer, which calls SetMeta, Append, Sync, Vouch, Truncate and
+// Store has one writer, which calls SetMeta, Append, Sync, MarkDurable, Truncate and
 // Stage. A snapshot, Purge and any number of readers may run beside it.
 type Store struct {
 	opts   Options
@@ -174,10 +174,10 @@ func (s *Store) Sync(committed zab.Zxid) error {
 	return s.writeLog(func(log *txnlog.Log) error { return log.Sync(committed) })
 }
 
-// Vouch is Sync, and also lets recovery tell damage to the last records from a torn
+// MarkDurable is Sync, and also lets recovery tell damage to the last records from a torn
 // write.
-func (s *Store) Vouch(committed zab.Zxid) error {
-	return s.writeLog(func(log *txnlog.Log) error { return log.Vouch(committed) })
+func (s *Store) MarkDurable(committed zab.Zxid) error {
+	return s.writeLog(func(log *txnlog.Log) error { return log.MarkDurable(committed) })
 }
 
 // Truncate durably drops the records after a position in the history.

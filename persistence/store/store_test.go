@@ -131,7 +131,7 @@ var life = []func(*member) error{
 	func(m *member) error { return m.Truncate(zab.NewZxid(1, 35)) },
 	func(m *member) error { return m.log(3, 30) },
 	(*member).snapshot,
-	func(m *member) error { return m.Vouch(m.History().Last()) },
+	func(m *member) error { return m.MarkDurable(m.History().Last()) },
 	func(m *member) error {
 		g, err := m.Stage(zab.NewZxid(4, 7))
 		if err != nil {
@@ -189,7 +189,7 @@ func filled(t testing.TB) *member {
 			must(t, m.snapshot())
 		}
 	}
-	must(t, m.Vouch(0))
+	must(t, m.MarkDurable(0))
 	return m
 }
 

@@ -63,8 +63,8 @@ type Log struct {
 	// written ends the file's records, and out holds the batch that comes next.
 	written zab.Zxid
 	out     pack.Encoder
-	// unvouched says that no batch vouches for the last records yet.
-	unvouched bool
+	// unmarked says that no batch marks the last records as durable yet.
+	unmarked bool
 }
 
 // Create starts a log that continues from base. No file may have its prefix.
@@ -90,7 +90,7 @@ func (l *Log) Configs() []*zab.Membership {
 	return slices.Clone(l.configs)
 }
 
-// Committed is the highest zxid that Sync or Vouch was told is committed.
+// Committed is the highest zxid that Sync or MarkDurable was told is committed.
 func (l *Log) Committed() zab.Zxid {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -136,13 +136,13 @@ func (l *Log) Sync(committed zab.Zxid) error {
 	return nil
 }
 
-// Vouch is Sync, and then writes an empty batch if there is anything new for it to
+// MarkDurable is Sync, and then writes an empty batch if there is anything new for it to
 // say. From then on, damage to any record is told apart from a torn write.
-func (l *Log) Vouch(committed zab.Zxid) error {
+func (l *Log) MarkDurable(committed zab.Zxid) error {
 	if err := l.Sync(committed); err != nil {
 		return err
 	}
-	if raised := l.raiseCommitted(committed); !raised && !l.unvouched {
+	if raised := l.raiseCommitted(committed); !raised && !l.unmarked {
 		return nil
 	}
 	return l.writeAndSync(false)
@@ -182,7 +182,7 @@ func (l *Log) write(sealed bool) error {
 	l.mu.Lock()
 	l.tail.note(l.written, b.offset)
 	l.tail.end = b.end()
-	l.unvouched, l.written = b.last > l.durable.Last(), b.last
+	l.unmarked, l.written = b.last > l.durable.Last(), b.last
 	l.mu.Unlock()
 	if l.out.Buf = l.out.Buf[:batchHeaderSize]; cap(l.out.Buf) > 4*maxBuffered {
 		l.out.Buf = make([]byte, batchHeaderSize)
@@ -252,10 +252,10 @@ func (l *Log) establish(file vfs.File, next *segment) error {
 }
 
 // resume readies the writer for the last segment, which is durable to its end.
-func (l *Log) resume(file vfs.File, unvouched bool) {
+func (l *Log) resume(file vfs.File, unmarked bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.file, l.tail, l.unvouched = file, l.segments[len(l.segments)-1], unvouched
+	l.file, l.tail, l.unmarked = file, l.segments[len(l.segments)-1], unmarked
 	l.synced, l.padded = l.tail.end, l.tail.end
 	l.written = l.durable.Last()
 	l.appended = zab.History{Base: l.written}

@@ -27,9 +27,9 @@ type Found struct {
 	// garbage is overridden, or never got its header.
 	garbage    []*segment
 	unfinished error
-	// vouched is the offset up to which the last segment is known to be durable.
-	vouched           int64
-	sealed, unvouched bool
+	// marked is the offset up to which the last segment is known to be durable.
+	marked           int64
+	sealed, unmarked bool
 
 	decoder pack.Decoder
 	records []zab.Record
@@ -110,7 +110,7 @@ func (f *Found) readSegment(i int) error {
 	if !newest {
 		through = f.segments[i+1].after
 	}
-	s.end, f.vouched, f.sealed, f.unvouched = format.HeaderSize, 0, false, false
+	s.end, f.marked, f.sealed, f.unmarked = format.HeaderSize, 0, false, false
 	var flaw error
 	err := s.scan(f.opts.FS, func(sc *scanner, header error) (err error) {
 		if flaw = header; format.IsDamage(header) {
@@ -147,7 +147,7 @@ func (f *Found) readBatches(s *segment, sc *scanner, through zab.Zxid) error {
 		var flaw error
 		if b.offset > s.end {
 			if through == Oldest {
-				if vouched, err := vouchedBeyond(*sc, b, s.end); err != nil || !vouched {
+				if marked, err := markedBeyond(*sc, b, s.end); err != nil || !marked {
 					return err
 				}
 			}
@@ -161,9 +161,9 @@ func (f *Found) readBatches(s *segment, sc *scanner, through zab.Zxid) error {
 	return nil
 }
 
-// vouchedBeyond reports whether b, or a batch after it, was written once the
+// markedBeyond reports whether b, or a batch after it, was written once the
 // segment was durable beyond offset.
-func vouchedBeyond(sc scanner, b batch, offset int64) (bool, error) {
+func markedBeyond(sc scanner, b batch, offset int64) (bool, error) {
 	sc.buf = nil // the caller's batch lies in it
 	var err error
 	for err == nil && b.synced <= offset {
@@ -203,8 +203,8 @@ func (f *Found) take(s *segment, b *batch, through zab.Zxid, flaw error) (err er
 			}
 		}
 	}
-	s.end, f.vouched, f.sealed = b.end(), b.synced, f.sealed || b.sealed
-	f.unvouched = len(f.records) > 0 || b.synced < b.offset
+	s.end, f.marked, f.sealed = b.end(), b.synced, f.sealed || b.sealed
+	f.unmarked = len(f.records) > 0 || b.synced < b.offset
 	f.committed = max(f.committed, min(b.committed, through))
 	return nil
 }
@@ -228,7 +228,7 @@ func (f *Found) Repair() (*Log, error) {
 	if err != nil {
 		return nil, err
 	}
-	f.resume(file, f.unvouched)
+	f.resume(file, f.unmarked)
 	if err := f.syncTail(); err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
@@ -238,7 +238,7 @@ func (f *Found) Repair() (*Log, error) {
 func (f *Found) syncTail() error {
 	// After a failed fsync Linux keeps the data cached but calls it clean. Only
 	// writing it again makes the next fsync store it.
-	from := min(f.vouched, f.tail.end)
+	from := min(f.marked, f.tail.end)
 	if from <= format.HeaderSize {
 		from = 0
 	}

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/troupe-zk/troupe/actors/replica"
+	"github.com/troupe-zk/troupe/actors/quorum/status"
 	"github.com/troupe-zk/troupe/netio"
 	"github.com/troupe-zk/troupe/persistence/zoocfg"
 )
@@ -121,7 +121,7 @@ func (p *peer) askRole(ctx context.Context) string {
 	switch err := json.NewDecoder(reply.Body).Decode(&state); {
 	case err != nil:
 		return roleDown
-	case state.Phase != replica.PhaseBroadcast:
+	case state.Phase != status.PhaseBroadcast:
 		return roleLooking
 	case state.Leads:
 		return "leader"

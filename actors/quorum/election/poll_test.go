@@ -1,0 +1,126 @@
+package election
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/cockroachdb/datadriven"
+
+	"github.com/troupe-zk/troupe/messages/zab"
+)
+
+// room runs polls against each other with every message delivered in order.
+type room struct {
+	config *zab.Membership
+	polls  map[zab.ServerID]*Poll
+	queue  []letter
+}
+
+type letter struct {
+	from, to     zab.ServerID
+	notification zab.Notification
+}
+
+// TestScenarios runs the files in testdata. Their commands are
+//
+//	ensemble voters=N [observers=N]
+//	look id=N [epoch=N] [counter=N] [zxid-epoch=N]   start, or start again
+//	down id=N                                        every link to it is reset
+//	wait                                             the finalize wait passes
+//	establish epoch=N
+//
+// and each prints where everyone stands once the messages have been delivered.
+func TestScenarios(t *testing.T) {
+	datadriven.Walk(t, "testdata", func(t *testing.T, path string) {
+		r := new(room)
+		datadriven.RunTest(t, path, func(t *testing.T, d *datadriven.TestData) string {
+			arg := func(name string) (n int) {
+				d.MaybeScanArgs(t, name, &n)
+				return n
+			}
+			r.run(t, d.Cmd, arg)
+			r.deliver()
+			return r.String()
+		})
+	})
+}
+
+func (r *room) run(t *testing.T, command string, arg func(string) int) {
+	id := zab.ServerID(arg("id"))
+	switch command {
+	case "ensemble":
+		*r = room{config: new(zab.Membership), polls: map[zab.ServerID]*Poll{}}
+		for i := 1; i <= arg("voters")+arg("observers"); i++ {
+			r.config.Members = append(r.config.Members, zab.Member{ID: zab.ServerID(i), Observer: i > arg("voters")})
+		}
+	case "look":
+		if r.polls[id] == nil {
+			r.polls[id] = NewPoll(id)
+		}
+		position := zab.Position{Epoch: zab.Epoch(arg("epoch")), Zxid: zab.NewZxid(zab.Epoch(arg("zxid-epoch")), uint32(arg("counter")))}
+		r.polls[id].Look(Standing{Position: position, Quorums: zab.Quorums{Active: r.config}, Abstains: !r.config.IsVoter(id)})
+		r.broadcast(id)
+	case "down":
+		delete(r.polls, id)
+		r.each(func(p *Poll) { p.Lose(id); r.settleAt(p, Decided) })
+	case "wait":
+		r.each(func(p *Poll) { r.settleAt(p, Leaning) })
+	case "establish":
+		r.each(func(p *Poll) { p.Establish(zab.Epoch(arg("epoch")), 1) })
+	default:
+		t.Fatalf("unknown command %q", command)
+	}
+}
+
+func (r *room) each(f func(*Poll)) {
+	for _, member := range r.config.Members {
+		if p := r.polls[member.ID]; p != nil {
+			f(p)
+		}
+	}
+}
+
+func (r *room) broadcast(from zab.ServerID) {
+	r.each(func(p *Poll) {
+		if p.self != from {
+			r.queue = append(r.queue, letter{from, p.self, r.polls[from].Notification()})
+		}
+	})
+}
+
+func (r *room) settleAt(p *Poll, least Verdict) {
+	if verdict, vote, round := p.Count(); p.role == zab.Looking && verdict >= least {
+		p.Settle(vote, round)
+		r.broadcast(p.self)
+	}
+}
+
+func (r *room) deliver() {
+	for len(r.queue) > 0 {
+		l := r.queue[0]
+		r.queue = slices.Delete(r.queue, 0, 1)
+		p := r.polls[l.to]
+		if reaction := p.Hear(l.from, l.notification); reaction == TellAll {
+			r.broadcast(l.to)
+		} else if reaction == TellSender {
+			notification := p.Notification()
+			notification.Reply = true
+			r.queue = append(r.queue, letter{l.to, l.from, notification})
+		}
+		r.settleAt(p, Decided)
+	}
+}
+
+func (r *room) String() string {
+	var b strings.Builder
+	r.each(func(p *Poll) {
+		fmt.Fprintf(&b, "%d %v, round %d, for %v", p.self, p.role, p.round, p.vote)
+		if p.Hopeless() {
+			b.WriteString(", hopeless")
+		}
+		b.WriteByte('\n')
+	})
+	return b.String()
+}

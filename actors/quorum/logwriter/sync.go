@@ -1,0 +1,227 @@
+// Package logwriter is the actor labelled sync, Apache's SyncRequestProcessor: the only
+// writer of a role's log and epochs.
+package logwriter
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/troupe-zk/troupe/actors/quorum/role"
+	"github.com/troupe-zk/troupe/actors/quorum/status"
+	"github.com/troupe-zk/troupe/actors/stage"
+	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/persistence/store"
+)
+
+// What a role asks of its sync actor, which does it in that order.
+type (
+	// Append logs records. Synced follows.
+	Append struct{ Records []zab.Record }
+	// Truncate cuts the log.
+	Truncate struct{ After zab.Zxid }
+	// BeginSnap starts staging a leader's image. SnapData and Append add to what
+	// is staged, and the next StoreMeta swaps it in.
+	BeginSnap struct{ At zab.Zxid }
+	// SnapData is the image's next bytes.
+	SnapData struct{ Data []byte }
+	// StoreMeta makes all that came before durable, and only then Meta. The role
+	// gets Done back.
+	StoreMeta struct {
+		Meta store.Meta
+		Done stage.Message
+	}
+	// AckTo names the actor that gets Synced from now on, beside the role.
+	AckTo struct{ Ref *stage.Ref }
+
+	// ReadLog asks for the next chunk of the log. LogRead follows.
+	ReadLog struct{ After, Through zab.Zxid }
+)
+
+// Synced says that the log is durable through Zxid.
+type Synced struct {
+	Zxid zab.Zxid
+	// Bytes is how much Append and SnapData this disposes of.
+	Bytes int
+}
+
+// LogRead answers ReadLog.
+type LogRead struct{ Records []zab.Record }
+
+type markDue struct{}
+
+// markAfter is how long after going idle the log marks its last batch as durable.
+const markAfter = 200 * time.Millisecond
+
+// syncer is the only writer of a role's log and epochs. It makes durable, with
+// one fsync, whatever piled up during the last.
+type syncer struct {
+	env          *role.Env
+	role, acker  *stage.Ref
+	last, synced zab.Zxid
+	bytes        int
+	staging      *store.Staging
+
+	cursor   *store.Cursor
+	cursorAt zab.Zxid
+
+	// hint is a recent applied zxid, which the log notes for read-only mode.
+	hint          zab.Zxid
+	marking       bool
+	syncedAtTimer zab.Zxid
+}
+
+// Spawn starts a role's sync actor. Synced goes to the role, unless acker is
+// set and takes it instead.
+func Spawn(ctx *stage.Context, env *role.Env, acker *stage.Ref) *stage.Ref {
+	spec := stage.Spec{Name: "sync", OnFailure: stage.Escalate, Blocking: true}
+	if env.Store == nil {
+		spec.New = stage.Instance(&diskless{machine: env.Service})
+		return ctx.Spawn(spec)
+	}
+	last := env.History().Last()
+	s := &syncer{env: env, role: ctx.Self(), acker: acker, last: last, synced: last}
+	if acker != nil {
+		s.role = nil
+	}
+	spec.New = stage.Instance(s)
+	return ctx.Spawn(spec)
+}
+
+func (s *syncer) Receive(ctx *stage.Context, msg stage.Message) (err error) {
+	disk := s.env.Store
+	switch msg := msg.(type) {
+	case Append:
+		s.last = zab.Last(msg.Records)
+		s.bytes += zab.SizeOf(msg.Records)
+		if s.staging != nil {
+			return s.staging.Append(msg.Records)
+		}
+		return disk.Append(msg.Records)
+	case Truncate:
+		s.last, s.synced = msg.After, msg.After
+		return disk.Truncate(msg.After)
+	case BeginSnap:
+		s.last, s.synced = msg.At, 0
+		s.staging, err = disk.Stage(msg.At)
+	case SnapData:
+		s.bytes += len(msg.Data)
+		_, err = s.staging.Write(msg.Data)
+	case StoreMeta:
+		return s.storeMeta(ctx, msg)
+	case AckTo:
+		s.acker = msg.Ref
+		ctx.Send(s.acker, Synced{Zxid: s.synced})
+	case ReadLog:
+		return s.read(ctx, msg)
+	case markDue:
+		return s.mark(ctx)
+	case stage.Stopping:
+		s.closeCursor()
+		if s.staging != nil {
+			s.staging.Abort()
+		}
+	}
+	return err
+}
+
+func (s *syncer) Flush(ctx *stage.Context) error {
+	if s.bytes == 0 {
+		return nil
+	}
+	if s.staging == nil {
+		began := ctx.Now()
+		if err := s.env.Store.Sync(s.hint); err != nil {
+			return err
+		}
+		took := ctx.Now().Sub(began)
+		s.env.Published.Update(func(s *status.Status) { s.Fsyncs.Observe(1, took) })
+		s.synced = s.last
+		s.awaitMark(ctx)
+	}
+	var synced stage.Message = Synced{s.synced, s.bytes}
+	s.bytes = 0
+	ctx.Send(s.acker, synced)
+	ctx.Send(s.role, synced)
+	return nil
+}
+
+func (s *syncer) storeMeta(ctx *stage.Context, msg StoreMeta) error {
+	// History first: a member that claimed an epoch without it could win an
+	// election and erase committed records.
+	if err := s.Flush(ctx); err != nil {
+		return err
+	}
+	var err error
+	if staging := s.staging; staging != nil {
+		s.staging, s.synced = nil, s.last
+		err = staging.Commit(msg.Meta, s.env.Service.Restore)
+		s.awaitMark(ctx)
+	} else {
+		err = s.env.Store.SetMeta(msg.Meta)
+	}
+	if err == nil {
+		ctx.Send(ctx.Parent(), msg.Done)
+	}
+	return err
+}
+
+func (s *syncer) read(ctx *stage.Context, msg ReadLog) (err error) {
+	if s.cursor == nil || s.cursorAt != msg.After {
+		s.closeCursor()
+		if s.cursor, err = s.env.Store.Read(msg.After); err != nil {
+			return err
+		}
+	}
+	records, err := ReadRecords(s.cursor, msg.Through, s.env.Limits.ChunkBytes)
+	if err != nil {
+		return err
+	}
+	if s.cursorAt = zab.Last(records); s.cursorAt == msg.Through {
+		s.closeCursor() // it would hold the log against purge
+	}
+	s.awaitMark(ctx)
+	ctx.Send(ctx.Parent(), LogRead{Records: records})
+	return nil
+}
+
+// ReadRecords reads at least one record, and none above through.
+func ReadRecords(cursor *store.Cursor, through zab.Zxid, maxBytes int) ([]zab.Record, error) {
+	records, err := cursor.Next(through, maxBytes)
+	if err == nil && len(records) == 0 {
+		err = fmt.Errorf("the log ends before %v", through)
+	}
+	return records, err
+}
+
+func (s *syncer) closeCursor() {
+	if s.cursor != nil {
+		s.cursor.Close()
+		s.cursor = nil
+	}
+}
+
+func (s *syncer) awaitMark(ctx *stage.Context) {
+	if !s.marking {
+		s.marking, s.syncedAtTimer = true, s.synced
+		ctx.After(markAfter, markDue{})
+	}
+}
+
+// mark lets recovery tell damage to the last batch from a torn write.
+func (s *syncer) mark(ctx *stage.Context) error {
+	before := s.hint
+	s.hint, s.marking = s.env.Service.Applied(), false
+	if s.staging != nil {
+		return nil
+	}
+	if s.last != s.syncedAtTimer {
+		s.awaitMark(ctx) // still busy, and each batch marks the one before as durable
+		return nil
+	}
+	if s.hint != before && s.hint < s.synced {
+		s.awaitMark(ctx)
+	}
+	return s.env.Store.MarkDurable(s.hint)
+}
+
+func (s *syncer) Describe() string { return fmt.Sprintf("durable through %v", s.synced) }

@@ -1,0 +1,155 @@
+// Package connection holds the actors that face clients: `clients`, which accepts
+// sockets and keeps local sessions, and one `connection-N` for each socket. It is
+// not for use outside Troupe.
+package connection
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/troupe-zk/troupe/actors/server/internal/chain"
+	"github.com/troupe-zk/troupe/actors/stage"
+	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio"
+)
+
+// Options are what `clients` and its connections are given.
+type Options struct {
+	*chain.Shared
+	Ports *Ports
+	Meter *Meter
+	// Word answers a four-letter word, and may block. Nil closes the socket.
+	Word func(request []byte) []byte
+}
+
+// Clients describes the `clients` actor. Its restart closes every connection.
+func Clients(opts *Options) stage.Spec {
+	return stage.Spec{Name: "clients", OnFailure: stage.Restart, New: func() stage.Actor {
+		return &clients{opts: opts, open: map[*stage.Ref]socket{}, perHost: map[netip.Addr]int{}, locals: newLocals(opts.Shared)}
+	}}
+}
+
+// accepted is a new socket.
+type accepted struct {
+	conn   netio.Conn
+	secure bool
+}
+
+func (a accepted) Discard() { a.conn.Abort() }
+
+// socket is what `clients` remembers of a connection.
+type socket struct {
+	number uint64
+	host   netip.Addr
+}
+
+// refusalLogInterval keeps a storm of refused sockets from flooding the log.
+const refusalLogInterval = time.Second
+
+type clients struct {
+	opts    *Options
+	tenure  *chain.Tenure // nil while nothing is served
+	open    map[*stage.Ref]socket
+	perHost map[netip.Addr]int
+	locals  *locals
+
+	accepted, refused uint64
+	quietUntil        stage.Instant
+}
+
+func (c *clients) Receive(ctx *stage.Context, msg stage.Message) error {
+	switch m := msg.(type) {
+	case stage.Started:
+		c.opts.Ports.acceptFor(ctx.Self())
+	case accepted:
+		c.accept(ctx, m)
+	case stage.Terminated:
+		c.forget(m.Child)
+	case chain.Serving:
+		// A tenure's processors stop after it ends, so this may come behind its Ended.
+		if m.Tenure.Open() {
+			c.tenure = m.Tenure
+			c.locals.renewAll(ctx)
+			c.broadcast(ctx, msg)
+		}
+	case chain.Ended:
+		if c.tenure == m.Tenure {
+			c.tenure = nil
+			c.broadcast(ctx, msg)
+		}
+	case chain.Reconfigured:
+		c.reconfigure(ctx, m.Config)
+	default:
+		c.locals.receive(ctx, msg, c.tenure != nil)
+		c.opts.Meter.localSessions.Store(int64(len(c.locals.sessions)))
+	}
+	return nil
+}
+
+func (c *clients) accept(ctx *stage.Context, a accepted) {
+	host := a.conn.RemoteAddr().Addr().Unmap()
+	switch {
+	case c.opts.MaxClientCnxns > 0 && c.perHost[host] >= c.opts.MaxClientCnxns:
+		c.refuse(ctx, a, "maxClientCnxns", c.opts.MaxClientCnxns)
+	case c.opts.MaxCnxns > 0 && len(c.open) >= c.opts.MaxCnxns:
+		c.refuse(ctx, a, "maxCnxns", c.opts.MaxCnxns)
+	default:
+		c.accepted++
+		c.perHost[host]++
+		c.open[ctx.Spawn(stage.Spec{
+			Name: "connection-" + strconv.FormatUint(c.accepted, 10), Kind: "connection", OnFailure: stage.Stop,
+			New: stage.Instance(&connection{opts: c.opts, conn: a.conn, secure: a.secure, tenure: c.tenure}),
+		})] = socket{c.accepted, host}
+	}
+}
+
+func (c *clients) refuse(ctx *stage.Context, a accepted, setting string, limit int) {
+	c.refused++
+	if now := ctx.Now(); now >= c.quietUntil {
+		c.quietUntil = now.Add(refusalLogInterval)
+		ctx.Log().Warn().Stringer("client", a.conn.RemoteAddr()).Uint64("refused", c.refused).
+			Msgf("too many connections: %s is %d", setting, limit)
+	}
+	a.conn.Close()
+}
+
+func (c *clients) forget(child *stage.Ref) {
+	s, known := c.open[child]
+	if !known {
+		return
+	}
+	delete(c.open, child)
+	if c.perHost[s.host]--; c.perHost[s.host] == 0 {
+		delete(c.perHost, s.host)
+	}
+}
+
+func (c *clients) broadcast(ctx *stage.Context, msg stage.Message) {
+	byAge := func(a, b *stage.Ref) int { return cmp.Compare(c.open[a].number, c.open[b].number) }
+	for _, child := range slices.SortedFunc(maps.Keys(c.open), byAge) {
+		ctx.Send(child, msg)
+	}
+}
+
+func (c *clients) reconfigure(ctx *stage.Context, config *zab.Membership) {
+	own, _ := config.Member(c.opts.Self)
+	switch moved, err := c.opts.Ports.move(own); {
+	case err != nil:
+		ctx.Log().Error().Err(err).Msg("could not move the client port to the address in the new membership")
+	case moved:
+		ctx.Log().Info().Str("address", own.ClientAddr()).Msg("moved the client port")
+	}
+}
+
+func (c *clients) Describe() string {
+	line := fmt.Sprintf("connections: %d, refused: %d, local sessions: %d", len(c.open), c.refused, len(c.locals.sessions))
+	if c.tenure == nil {
+		return "not serving, " + line
+	}
+	return line
+}

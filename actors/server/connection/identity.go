@@ -1,0 +1,138 @@
+package connection
+
+import (
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/asn1"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/rs/zerolog"
+
+	"github.com/troupe-zk/troupe/actors/server/internal/chain"
+	"github.com/troupe-zk/troupe/actors/stage"
+	"github.com/troupe-zk/troupe/messages/acl"
+	"github.com/troupe-zk/troupe/messages/jute"
+	"github.com/troupe-zk/troupe/messages/relay"
+	"github.com/troupe-zk/troupe/netio"
+	"github.com/troupe-zk/troupe/netio/sasl"
+)
+
+// A connection's identities travel with each batch of its writes, so they are bounded.
+const (
+	maxIdentities    = 64
+	maxIdentityBytes = 4 << 10
+)
+
+// identity is who a connection has proved to be.
+type identity struct {
+	settings *chain.Settings
+	// ids is replaced and never changed, since batches share it.
+	ids   []jute.ID
+	bytes int
+	// trusted says that it has one of the schemes that are enforced, if any are.
+	trusted  bool
+	exchange *sasl.Server
+}
+
+func newIdentity(settings *chain.Settings, conn netio.Conn) identity {
+	i := identity{settings: settings, trusted: len(settings.RequiredSchemes) == 0}
+	i.add(jute.ID{Scheme: acl.IP, ID: conn.RemoteAddr().Addr().Unmap().WithZone("").String()}, false)
+	if chain := conn.Certificates(); len(chain) > 0 {
+		name := subjectName(chain[0])
+		i.add(jute.ID{Scheme: acl.X509, ID: name}, name != "" && name == settings.X509SuperUser)
+	}
+	return i
+}
+
+// subjectName gives the RFC 2253 form, as Java does. The parsed subject would put
+// the parts in an order of its own.
+func subjectName(certificate *x509.Certificate) string {
+	var subject pkix.RDNSequence
+	if _, err := asn1.Unmarshal(certificate.RawSubject, &subject); err != nil {
+		return certificate.Subject.String()
+	}
+	return subject.String()
+}
+
+func (i *identity) add(id jute.ID, super bool) {
+	if !slices.Contains(i.ids, id) {
+		i.ids = append(slices.Clip(i.ids), id)
+		i.bytes += len(id.Scheme) + len(id.ID)
+		i.trusted = i.trusted || slices.Contains(i.settings.RequiredSchemes, id.Scheme)
+	}
+	if super {
+		i.add(jute.ID{Scheme: acl.Super}, false)
+	}
+}
+
+func (i *identity) has(scheme string) bool {
+	return slices.ContainsFunc(i.ids, func(id jute.ID) bool { return id.Scheme == scheme })
+}
+
+// authenticate acts on an auth or sasl request. It replaces the request's body,
+// which holds secrets, with that of the reply.
+func (c *connection) authenticate(ctx *stage.Context, r *relay.Request) {
+	body := jute.NewReader(r.Body)
+	var reply jute.Writer
+	var err error
+	if r.Op == jute.OpAuth {
+		err = c.identity.addAuth(body)
+	} else {
+		var token []byte
+		token, err = c.identity.stepSASL(ctx, body)
+		reply.Buffer(token)
+	}
+	if r.Body = reply.Bytes(); err != nil {
+		r.Refusal = jute.AuthFailed
+		c.log(ctx, zerolog.WarnLevel).Err(err).Msg("a client failed to authenticate")
+	}
+}
+
+func (i *identity) addAuth(body *jute.Reader) error {
+	var request jute.AuthRequest
+	if request.Decode(body); body.Err() != nil {
+		return body.Err()
+	}
+	switch request.Scheme {
+	case acl.Digest:
+		id := acl.DigestID(string(request.Credential))
+		return i.prove(id, id.ID == i.settings.SuperDigest)
+	case acl.IP, acl.X509:
+		if i.has(request.Scheme) {
+			return nil
+		}
+	}
+	return fmt.Errorf("the scheme %.32q cannot be used here", request.Scheme)
+}
+
+func (i *identity) prove(id jute.ID, super bool) error {
+	if !slices.Contains(i.ids, id) && (len(i.ids) >= maxIdentities || i.bytes+len(id.ID) > maxIdentityBytes) {
+		return fmt.Errorf("a connection may have %d identities, of %d bytes in all", maxIdentities, maxIdentityBytes)
+	}
+	i.add(id, super)
+	return nil
+}
+
+func (i *identity) stepSASL(ctx *stage.Context, body *jute.Reader) ([]byte, error) {
+	token := body.Buffer()
+	switch {
+	case body.Err() != nil:
+		return nil, body.Err()
+	case i.settings.SASLUsers == nil && slices.Contains(i.settings.RequiredSchemes, acl.SASL):
+		return nil, errors.New("SASL is required, but no JAAS file names any users")
+	case i.settings.SASLUsers == nil:
+		return nil, nil // as Apache answers when it has no SASL
+	case i.exchange == nil:
+		i.exchange = sasl.NewServer(i.settings.SASLUsers, ctx.Rand())
+	}
+	reply, err := i.exchange.Step(token)
+	if user, done := i.exchange.User(); done && err == nil {
+		err = i.prove(jute.ID{Scheme: acl.SASL, ID: user}, slices.Contains(i.settings.SASLSuperUsers, user))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return reply, nil
+}
