@@ -74,17 +74,28 @@ func dumpCommand() *cobra.Command {
 
 func backupCommand() *cobra.Command {
 	var backup data.Backup
-	var user string
+	var user, from string
+	var place placeFlags
 	cmd := &cobra.Command{
 		Use:   "backup FILE",
 		Short: "Save a running server's data to a file",
 		Long: "Have a running server take a snapshot, download it from the admin port, and check it.\n" +
-			"Writes go on meanwhile. The caller needs every right on /, which by default all have.",
+			"Writes go on meanwhile. The caller needs every right on /, which by default all have.\n\n" +
+			"With --from, make the backup from files instead: a zoo.cfg, a data directory, or a folder\n" +
+			"that a server has set aside.",
 		Example: "  troupe data backup monday.backup\n  troupe data backup --admin zk1:8080 --digest super monday.backup",
 		Args:    takes(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if backup.File = args[0]; backup.Timeout <= 0 {
 				return errors.New("--timeout must be above zero")
+			}
+			if from != "" {
+				source, err := place.source([]string{from})
+				if err != nil {
+					return err
+				}
+				backup.From = &source
+				return backup.Run(cmd.Context(), console(cmd))
 			}
 			if user != "" {
 				password, err := askPassword(user, cmd.ErrOrStderr())
@@ -103,6 +114,10 @@ func backupCommand() *cobra.Command {
 	flags.StringVar(&user, "digest", "", "log in as `USER` under the digest scheme; the password is $TROUPE_PASSWORD, or asked for")
 	flags.BoolVar(&backup.Force, "force", false, "replace FILE if it exists")
 	flags.DurationVar(&backup.Timeout, "timeout", 5*time.Minute, "give up when the server sends nothing for this long")
+	flags.StringVar(&from, "from", "", "read the files of `SOURCE` instead of asking a server")
+	place.register(cmd)
+	cmd.MarkFlagsMutuallyExclusive("from", "admin")
+	cmd.MarkFlagsMutuallyExclusive("from", "digest")
 	return cmd
 }
 
@@ -113,7 +128,8 @@ func restoreCommand() *cobra.Command {
 		Use:   "restore FILE [zoo.cfg | DIR]",
 		Short: "Make a backup a stopped server's data",
 		Long: "Make a backup a stopped server's data. For an ensemble, stop every member, restore the\n" +
-			"same file on each, and only then start them. Clients are told that their sessions expired.",
+			"same file on each, and only then start them. Clients are told that their sessions expired.\n\n" +
+			"FILE may also be a folder that a server has set aside.",
 		Example: "  troupe data restore monday.backup /etc/troupe/zoo.cfg --force\n  troupe data restore monday.backup ./new-data",
 		Args:    takes(1, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {

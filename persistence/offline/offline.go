@@ -67,14 +67,15 @@ func Install(s *store.Store, t *tree.Tree, meta store.Meta, progress func(bytes 
 	if err != nil {
 		return err
 	}
-	if err := writeImage(staging, t, progress); err != nil {
+	if err := WriteImage(staging, t, progress); err != nil {
 		staging.Abort()
 		return err
 	}
 	return staging.Commit(meta, t.Restore)
 }
 
-func writeImage(w io.Writer, t *tree.Tree, progress func(bytes int64)) error {
+// WriteImage writes t's image. progress hears how many bytes have been written.
+func WriteImage(w io.Writer, t *tree.Tree, progress func(bytes int64)) error {
 	_, image, err := t.Capture()
 	if err != nil {
 		return err

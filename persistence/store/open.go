@@ -93,6 +93,11 @@ func (s *Store) recover(restore Restore) error {
 		return err
 	}
 	s.newestGen = max(s.newestGen, s.gen)
+	if !s.opts.ReadOnly {
+		if err := s.resumeAside(); err != nil {
+			return err
+		}
+	}
 	at, err := s.loadSnapshot(files, restore)
 	if err != nil {
 		return err

@@ -11,6 +11,10 @@ import (
 // the one that counts. It ends with Commit or Abort.
 type Staging struct {
 	*SnapshotWriter
+	// SetAside, unless empty, is the reason for which Commit keeps the old history
+	// in a folder of its own. A damaged one is always kept.
+	SetAside string
+
 	gen generation
 	log *txnlog.Log
 }
@@ -52,6 +56,13 @@ func (g *Staging) Commit(meta Meta, restore Restore) error {
 	if err == nil {
 		_, err = s.readSnapshot(g.path, g.at, restore)
 	}
+	if damage := s.Damage(); damage != nil && g.SetAside == "" {
+		g.SetAside = damage.Error()
+	}
+	var aside *intent
+	if err == nil && g.SetAside != "" {
+		aside, err = s.intendAside(g.gen)
+	}
 	if err != nil {
 		g.Abort()
 		return err
@@ -65,6 +76,11 @@ func (g *Staging) Commit(meta Meta, restore Restore) error {
 	s.mu.Unlock()
 	if old != nil {
 		_ = old.Close() // nothing in it counts any more
+	}
+	if aside != nil {
+		if err := s.moveAside(*aside, g.SetAside); err != nil {
+			return err
+		}
 	}
 	return s.removeFiles(func(file dataFile) bool { return file.gen != g.gen })
 }

@@ -54,6 +54,9 @@ type (
 // ErrPurged says that the log no longer reaches back to a position.
 var ErrPurged = txnlog.ErrPurged
 
+// ErrCommitted says that a cut would drop records that are known to be committed.
+var ErrCommitted = errors.New("it would lose committed records")
+
 var errReadOnly = errors.New("the store was opened for reading only")
 
 // WriteError is a failed change to the disk. After one, nothing is known about
@@ -144,6 +147,14 @@ func (s *Store) Committed() zab.Zxid {
 	return 0
 }
 
+// LogBytesAfter estimates the size of the log after a position, without reading it.
+func (s *Store) LogBytesAfter(after zab.Zxid) int64 {
+	if log, err := s.soundLog(); err == nil {
+		return log.BytesAfter(after)
+	}
+	return 0
+}
+
 // Read starts reading the log after a position in its history.
 func (s *Store) Read(after zab.Zxid) (*Cursor, error) {
 	log, err := s.soundLog()
@@ -180,10 +191,14 @@ func (s *Store) MarkDurable(committed zab.Zxid) error {
 	return s.writeLog(func(log *txnlog.Log) error { return log.MarkDurable(committed) })
 }
 
-// Truncate durably drops the records after a position in the history.
+// Truncate durably drops the records after a position in the history. Below
+// Committed it returns ErrCommitted, and changes nothing.
 func (s *Store) Truncate(after zab.Zxid) error {
-	if at, _ := s.LastSnapshot(); after < at || !s.History().Contains(after) {
-		return fmt.Errorf("cannot cut the log after %v: it lacks that record, or its snapshot at %v lies beyond", after, at)
+	if committed := s.Committed(); after < committed {
+		return fmt.Errorf("cannot cut the log after %v: %w, up to %v", after, ErrCommitted, committed)
+	}
+	if !s.History().Contains(after) {
+		return fmt.Errorf("cannot cut the log after %v: it lacks that record", after)
 	}
 	return s.writeLog(func(log *txnlog.Log) error { return log.Truncate(after) })
 }

@@ -141,6 +141,7 @@ var life = []func(*member) error{
 		return errors.Join(err, g.Append(run(zab.NewZxid(4, 7), 4, 3)), g.Commit(Meta{AcceptedEpoch: 5, CurrentEpoch: 5}, m.restore))
 	},
 	func(m *member) error { return m.log(5, 1) },
+	func(m *member) error { return m.replace("a test") },
 }
 
 func (m *member) describe() string { return fmt.Sprint(m.Meta(), m.state()) }

@@ -65,6 +65,8 @@ type Log struct {
 	out     pack.Encoder
 	// unmarked says that no batch marks the last records as durable yet.
 	unmarked bool
+	// noted is the commit point that the last batch holds.
+	noted zab.Zxid
 }
 
 // Create starts a log that continues from base. No file may have its prefix.
@@ -97,6 +99,32 @@ func (l *Log) Committed() zab.Zxid {
 	return l.committed
 }
 
+// BytesAfter estimates how much of the files lies behind a position. Between two
+// marks it takes the records to be of one size.
+func (l *Log) BytesAfter(z zab.Zxid) (size int64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	z = max(z, l.durable.Base)
+	next := mark{after: l.durable.Last()}
+	for _, s := range slices.Backward(l.segments) {
+		next.offset = s.end
+		for _, m := range slices.Backward(s.marks) {
+			switch {
+			case next.after <= z:
+				return size
+			case m.after >= next.after: // overridden, or not durable yet
+			case m.after >= z:
+				size += next.offset - m.offset
+			default:
+				upTo := l.durable.Through(next.after)
+				return size + (next.offset-m.offset)*int64(upTo.After(z).Len())/int64(max(upTo.After(m.after).Len(), 1))
+			}
+			next = mark{min(m.after, next.after), m.offset}
+		}
+	}
+	return size
+}
+
 // Last ends the log, durable or not. Only the writer may ask.
 func (l *Log) Last() zab.Zxid { return l.appended.Last() }
 
@@ -123,10 +151,10 @@ func (l *Log) Append(records []zab.Record) error {
 
 // Sync makes all records durable, and notes that those through committed are.
 func (l *Log) Sync(committed zab.Zxid) error {
+	l.raiseCommitted(committed)
 	if l.appended.Len() == 0 {
 		return nil
 	}
-	l.raiseCommitted(committed)
 	if err := l.writeAndSync(false); err != nil {
 		return err
 	}
@@ -142,18 +170,16 @@ func (l *Log) MarkDurable(committed zab.Zxid) error {
 	if err := l.Sync(committed); err != nil {
 		return err
 	}
-	if raised := l.raiseCommitted(committed); !raised && !l.unmarked {
+	if l.committed <= l.noted && !l.unmarked {
 		return nil
 	}
 	return l.writeAndSync(false)
 }
 
-func (l *Log) raiseCommitted(z zab.Zxid) bool {
+func (l *Log) raiseCommitted(z zab.Zxid) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	before := l.committed
-	l.committed = max(before, min(z, l.Last()))
-	return l.committed > before
+	l.committed = max(l.committed, min(z, l.Last()))
 }
 
 // Truncate durably drops the records after a position in the history.
@@ -182,7 +208,7 @@ func (l *Log) write(sealed bool) error {
 	l.mu.Lock()
 	l.tail.note(l.written, b.offset)
 	l.tail.end = b.end()
-	l.unmarked, l.written = b.last > l.durable.Last(), b.last
+	l.unmarked, l.written, l.noted = b.last > l.durable.Last(), b.last, b.committed
 	l.mu.Unlock()
 	if l.out.Buf = l.out.Buf[:batchHeaderSize]; cap(l.out.Buf) > 4*maxBuffered {
 		l.out.Buf = make([]byte, batchHeaderSize)
@@ -257,7 +283,7 @@ func (l *Log) resume(file vfs.File, unmarked bool) {
 	defer l.mu.Unlock()
 	l.file, l.tail, l.unmarked = file, l.segments[len(l.segments)-1], unmarked
 	l.synced, l.padded = l.tail.end, l.tail.end
-	l.written = l.durable.Last()
+	l.written, l.noted = l.durable.Last(), l.committed
 	l.appended = zab.History{Base: l.written}
 	l.out.Buf = append(l.out.Buf[:0], zeros[:batchHeaderSize]...)
 }

@@ -21,7 +21,11 @@ type (
 	Truncate struct{ After zab.Zxid }
 	// BeginSnap starts staging a leader's image. SnapData and Append add to what
 	// is staged, and the next StoreMeta swaps it in.
-	BeginSnap struct{ At zab.Zxid }
+	BeginSnap struct {
+		At zab.Zxid
+		// SetAside, unless empty, is the reason to keep the old files.
+		SetAside string
+	}
 	// SnapData is the image's next bytes.
 	SnapData struct{ Data []byte }
 	// StoreMeta makes all that came before durable, and only then Meta. The role
@@ -64,8 +68,6 @@ type syncer struct {
 	cursor   *store.Cursor
 	cursorAt zab.Zxid
 
-	// hint is a recent applied zxid, which the log notes for read-only mode.
-	hint          zab.Zxid
 	marking       bool
 	syncedAtTimer zab.Zxid
 }
@@ -102,7 +104,9 @@ func (s *syncer) Receive(ctx *stage.Context, msg stage.Message) (err error) {
 		return disk.Truncate(msg.After)
 	case BeginSnap:
 		s.last, s.synced = msg.At, 0
-		s.staging, err = disk.Stage(msg.At)
+		if s.staging, err = disk.Stage(msg.At); err == nil {
+			s.staging.SetAside = msg.SetAside
+		}
 	case SnapData:
 		s.bytes += len(msg.Data)
 		_, err = s.staging.Write(msg.Data)
@@ -130,7 +134,7 @@ func (s *syncer) Flush(ctx *stage.Context) error {
 	}
 	if s.staging == nil {
 		began := ctx.Now()
-		if err := s.env.Store.Sync(s.hint); err != nil {
+		if err := s.env.Store.Sync(s.env.Service.Applied()); err != nil {
 			return err
 		}
 		took := ctx.Now().Sub(began)
@@ -155,10 +159,10 @@ func (s *syncer) storeMeta(ctx *stage.Context, msg StoreMeta) error {
 	if staging := s.staging; staging != nil {
 		s.staging, s.synced = nil, s.last
 		err = staging.Commit(msg.Meta, s.env.Service.Restore)
-		s.awaitMark(ctx)
 	} else {
 		err = s.env.Store.SetMeta(msg.Meta)
 	}
+	s.awaitMark(ctx)
 	if err == nil {
 		ctx.Send(ctx.Parent(), msg.Done)
 	}
@@ -207,21 +211,22 @@ func (s *syncer) awaitMark(ctx *stage.Context) {
 	}
 }
 
-// mark lets recovery tell damage to the last batch from a torn write.
+// mark lets recovery tell damage to the last batch from a torn write, and records
+// the commit point, which otherwise goes to the disk with the next batch.
 func (s *syncer) mark(ctx *stage.Context) error {
-	before := s.hint
-	s.hint, s.marking = s.env.Service.Applied(), false
-	if s.staging != nil {
+	s.marking = false
+	if s.staging != nil || s.env.Damaged() {
 		return nil
 	}
 	if s.last != s.syncedAtTimer {
 		s.awaitMark(ctx) // still busy, and each batch marks the one before as durable
 		return nil
 	}
-	if s.hint != before && s.hint < s.synced {
+	applied := s.env.Service.Applied()
+	if applied < s.synced {
 		s.awaitMark(ctx)
 	}
-	return s.env.Store.MarkDurable(s.hint)
+	return s.env.Store.MarkDurable(applied)
 }
 
 func (s *syncer) Describe() string { return fmt.Sprintf("durable through %v", s.synced) }

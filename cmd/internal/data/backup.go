@@ -13,14 +13,18 @@ import (
 	"time"
 
 	"github.com/troupe-zk/troupe/cmd/internal/inspect"
+	"github.com/troupe-zk/troupe/persistence/offline"
+	"github.com/troupe-zk/troupe/persistence/snapshot"
 	"github.com/troupe-zk/troupe/persistence/vfs"
 )
 
 // maxErrorBytes bounds the body of a refusal.
 const maxErrorBytes = 4 << 10
 
-// Backup is a download of a running server's snapshot.
+// Backup is a download of a running server's snapshot, or the like made from files.
 type Backup struct {
+	// From, if set, is read instead of asking a server.
+	From *Source
 	// Admin is the admin port. A URL's path stands for admin.commandURL.
 	Admin string
 	// Digest is user:password. Without it the caller is known by its address.
@@ -32,7 +36,7 @@ type Backup struct {
 	Timeout time.Duration
 }
 
-// Run leaves File either as it was, or a whole backup that has been loaded once.
+// Run leaves File either as it was, or a whole backup of a tree that has been loaded.
 func (b Backup) Run(ctx context.Context, c *Console) error {
 	if info, err := os.Stat(b.File); err == nil && !info.Mode().IsRegular() {
 		return fmt.Errorf("%s is no regular file: name the file to write", b.File)
@@ -45,7 +49,11 @@ func (b Backup) Run(ctx context.Context, c *Console) error {
 		return err
 	}
 	defer os.Remove(temp.Name())
-	summary, err := b.download(ctx, c, temp)
+	fill := b.download
+	if b.From != nil {
+		fill = b.copy
+	}
+	summary, err := fill(ctx, c, temp)
 	if err = errors.Join(err, temp.Sync(), temp.Close()); err != nil {
 		return err
 	}
@@ -57,6 +65,19 @@ func (b Backup) Run(ctx context.Context, c *Console) error {
 	}
 	c.say("backed up %s to %s", summary, b.File)
 	return nil
+}
+
+func (b Backup) copy(_ context.Context, c *Console, file io.Writer) (summary string, err error) {
+	data, err := b.From.loadAndWarn(c)
+	if err != nil {
+		return "", err
+	}
+	defer c.endProgress()
+	image := snapshot.NewWriter(file, data.Tree.Applied())
+	if err := offline.WriteImage(image, data.Tree, func(done int64) { c.progress("writing", done, unknown) }); err != nil {
+		return "", err
+	}
+	return describe(data.Tree), image.Close()
 }
 
 func (b Backup) download(ctx context.Context, c *Console, file io.Writer) (summary string, err error) {

@@ -5,6 +5,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/rs/zerolog"
 	"github.com/schollz/progressbar/v3"
 
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -42,6 +43,11 @@ func (c *Console) say(format string, args ...any) {
 func (c *Console) warn(problem any) {
 	c.endProgress()
 	fmt.Fprintln(c.Err, "warning:", report.Printable(fmt.Sprint(problem)))
+}
+
+// logger shows a store's warnings as the command's own.
+func (c *Console) logger() zerolog.Logger {
+	return zerolog.New(io.Discard).Level(zerolog.WarnLevel).Hook(zerolog.HookFunc(func(_ *zerolog.Event, _ zerolog.Level, text string) { c.warn(text) }))
 }
 
 // progress says how far a step has come, and ends the one before.

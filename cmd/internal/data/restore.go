@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	mathrand "math/rand/v2"
+	"os"
+	"path/filepath"
 
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/persistence/offline"
@@ -12,13 +14,21 @@ import (
 	"github.com/troupe-zk/troupe/persistence/tree"
 )
 
-// Restore makes a backup a stopped server's whole history. Data that is there
-// already is replaced only with force.
+// Restore makes a backup, or the data in a directory, a stopped server's whole
+// history. Data that is there already is replaced only with force.
 func Restore(c *Console, backup string, into Dirs, force bool) (err error) {
-	t, err := readBackup(c, backup)
+	source := Source{File: backup}
+	if info, err := os.Stat(backup); err == nil && info.IsDir() {
+		source = Source{Dirs: Dirs{DataDir: backup}}
+		if twin := filepath.Join(into.LogDir, filepath.Base(backup)); into.LogDir != "" && sameDir(filepath.Join(backup, ".."), into.DataDir) {
+			source.LogDir = twin // this server set it aside
+		}
+	}
+	data, err := source.loadAndWarn(c)
 	if err != nil {
 		return err
 	}
+	t := data.Tree
 	// Apache's files, if any, must not be taken for newer than the backup.
 	mark, err := into.apache().Mark()
 	if err != nil {
@@ -27,7 +37,9 @@ func Restore(c *Console, backup string, into Dirs, force bool) (err error) {
 	if mark != "" && !force {
 		return fmt.Errorf("%s holds Apache ZooKeeper's data: with --force it stays there, but the server starts from the backup", into.DataDir)
 	}
-	disk, err := store.Open(into.store(), offline.Skip)
+	opts := into.store()
+	opts.Log = c.logger()
+	disk, err := store.Open(opts, offline.Skip)
 	if err != nil {
 		return stopFirst(err)
 	}
@@ -47,6 +59,12 @@ func Restore(c *Console, backup string, into Dirs, force bool) (err error) {
 	}
 	c.say("restored %s into %s", describe(t), into.DataDir)
 	return nil
+}
+
+func sameDir(a, b string) bool {
+	first, errA := os.Stat(a)
+	second, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(first, second)
 }
 
 // Recover makes a stopped member's data the start of a new ensemble, whose members

@@ -116,7 +116,7 @@ func (d Dirs) openSound(opts store.Options, restore store.Restore) (*store.Store
 	}
 	if damage := disk.Damage(); damage != nil {
 		if d.LogDir == "" {
-			damage = fmt.Errorf("%w (if the server has a dataLogDir, give its zoo.cfg instead of the directory)", damage)
+			damage = fmt.Errorf("%w (if the server has a dataLogDir, give its zoo.cfg instead of the directory, or --log-dir)", damage)
 		}
 		return nil, errors.Join(damage, disk.Close())
 	}
