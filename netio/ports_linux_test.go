@@ -2,10 +2,14 @@ package netio
 
 import (
 	"context"
-	"net"
 	"os/exec"
 	"sync"
+	"syscall"
 	"testing"
+
+	"github.com/rs/zerolog"
+
+	"github.com/troupe-zk/troupe/bench/expect"
 )
 
 func TestAFreePortIsReservedAndCanBeBoundBesideForks(t *testing.T) {
@@ -18,17 +22,35 @@ func TestAFreePortIsReservedAndCanBeBoundBesideForks(t *testing.T) {
 			_ = exec.Command("/nonexistent").Run() // the fork is all that is wanted
 		}
 	})
+	tcp := NewTCP(zerolog.Nop())
+	defer tcp.Close()
 	for range 300 {
 		ports, err := FreePorts(1)
-		if err != nil {
-			t.Fatal(err)
+		expect.OK(t, err)
+		for range 2 { // a server restarts
+			expect.OK(t, CheckPort(ports[0]))
+			listener, err := tcp.Listen(Loopback(ports[0]))
+			expect.OK(t, err)
+			expect.Is(t, CheckPort(ports[0]), syscall.EADDRINUSE)
+			listener.Close()
 		}
-		listener, err := net.Listen("tcp", Loopback(ports[0]))
-		if err != nil {
-			t.Fatal(err)
-		}
-		if _ = listener.Close(); reserve(ports[0]) {
-			t.Fatalf("port %d could be claimed again", ports[0])
-		}
+		_, err = reserve(ports[0])
+		expect.Is(t, err, syscall.EADDRINUSE)
 	}
+}
+
+func TestAClosedListenerFreesItsPortWhileAChildHoldsACopy(t *testing.T) {
+	tcp := NewTCP(zerolog.Nop())
+	defer tcp.Close()
+	ports, err := FreePorts(1)
+	expect.OK(t, err)
+	first, err := tcp.Listen(Loopback(ports[0]))
+	expect.OK(t, err)
+	first.Accept(Conn.Abort)
+	inherited, err := first.(*listener).tcp.File()
+	expect.OK(t, err)
+	defer inherited.Close()
+	first.Close()
+	_, err = tcp.Listen(Loopback(ports[0]))
+	expect.OK(t, err)
 }

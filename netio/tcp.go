@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -128,7 +129,8 @@ type listener struct {
 	network  *TCP
 	tcp      *net.TCPListener
 	security *TLS
-	closed   sync.Once
+	closing  sync.Once
+	closed   atomic.Bool
 }
 
 func (t *TCP) listen(addr string, security *TLS) (Listener, error) {
@@ -147,7 +149,7 @@ func (l *listener) Accept(accepted func(Conn)) {
 	l.network.running.Go(func() {
 		for {
 			tcp, err := l.tcp.AcceptTCP()
-			if errors.Is(err, net.ErrClosed) {
+			if err != nil && l.closed.Load() {
 				return
 			}
 			if err != nil {
@@ -165,7 +167,9 @@ func (l *listener) Accept(accepted func(Conn)) {
 func (l *listener) Addr() netip.AddrPort { return addrPort(l.tcp.Addr()) }
 
 func (l *listener) Close() {
-	l.closed.Do(func() {
+	l.closing.Do(func() {
+		l.closed.Store(true)
+		stopListening(l.tcp)
 		_ = l.tcp.Close()
 		l.network.forget(l)
 	})

@@ -1,7 +1,6 @@
 package extend_test
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -15,34 +14,22 @@ import (
 	"github.com/troupe-zk/troupe/actors/client"
 	"github.com/troupe-zk/troupe/actors/extend"
 	"github.com/troupe-zk/troupe/actors/peer"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/jute"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func patient(t *testing.T) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-	t.Cleanup(cancel)
-	return ctx
-}
-
 func start(t *testing.T, opts peer.Options) (*peer.Peer, *client.Client) {
 	p, err := peer.Start(opts)
-	must(t, err)
-	t.Cleanup(func() { must(t, p.Stop()) })
+	expect.OK(t, err)
+	t.Cleanup(func() { expect.OK(t, p.Stop()) })
 	return p, connect(t, p.Addr())
 }
 
 func connect(t *testing.T, addr string) *client.Client {
-	zk, err := client.Connect(patient(t), addr)
-	must(t, err)
+	zk, err := client.Connect(expect.Context(t), addr)
+	expect.OK(t, err)
 	t.Cleanup(func() { _ = zk.Close() }) // its server may have gone
 	return zk
 }
@@ -52,19 +39,9 @@ func with(p extend.Processor) peer.Options { return peer.Options{Processors: []e
 func create(t *testing.T, zk *client.Client, paths ...string) {
 	t.Helper()
 	for _, path := range paths {
-		_, err := zk.Create(patient(t), path, nil)
-		must(t, err)
+		_, err := zk.Create(expect.Context(t), path, nil)
+		expect.OK(t, err)
 	}
-}
-
-func receive[T any](t *testing.T, from <-chan T) (value T) {
-	t.Helper()
-	select {
-	case value = <-from:
-	case <-patient(t).Done():
-		t.Fatal("gave up waiting")
-	}
-	return value
 }
 
 func TestAVerdictTouchesOnlyItsOwnRequest(t *testing.T) {
@@ -96,18 +73,18 @@ func TestAVerdictTouchesOnlyItsOwnRequest(t *testing.T) {
 			wants := []error{jute.BadArguments, jute.NoAuth, jute.SystemError, nil, jute.SystemError, jute.SystemError, nil}
 			var pending []*client.Pending
 			for _, path := range paths {
-				pending = append(pending, zk.Start(patient(t), client.CreateOp(path, []byte("old"))))
+				pending = append(pending, zk.Start(expect.Context(t), client.CreateOp(path, []byte("old"))))
 			}
 			for i, call := range pending {
 				if _, err := call.Wait(); !errors.Is(err, wants[i]) {
 					t.Errorf("%s gave %v, want %v", paths[i], err, wants[i])
 				}
 			}
-			names, _, err := zk.Children(patient(t), "/")
+			names, _, err := zk.Children(expect.Context(t), "/")
 			if slices.Sort(names); err != nil || !slices.Equal(names, []string{"changed", "first", "zookeeper"}) {
 				t.Errorf("the root holds %v, %v", names, err)
 			}
-			if data, _, err := zk.Get(patient(t), "/changed"); string(data) != "new" || resets.Load() != 3 {
+			if data, _, err := zk.Get(expect.Context(t), "/changed"); string(data) != "new" || resets.Load() != 3 {
 				t.Errorf("got %q, %v after %d resets", data, err, resets.Load())
 			}
 		})
@@ -122,13 +99,13 @@ func TestALateAnswerHoldsBackOnlyItsSession(t *testing.T) {
 		}
 		return nil
 	}}))
-	first, second := slow.Start(patient(t), client.CreateOp("/slow", nil)), slow.Start(patient(t), client.CreateOp("/slow/child", nil))
+	first, second := slow.Start(expect.Context(t), client.CreateOp("/slow", nil)), slow.Start(expect.Context(t), client.CreateOp("/slow/child", nil))
 	answer := receive(t, answers)
 	create(t, connect(t, p.Addr()), "/other")
 	answer(nil)
 	for _, call := range []*client.Pending{first, second} {
 		_, err := call.Wait()
-		must(t, err)
+		expect.OK(t, err)
 	}
 }
 
@@ -190,7 +167,7 @@ func TestAStalledFeedDelaysNoReplyAndIsToldOfItsGap(t *testing.T) {
 	// The processor hears of a write after its client does, so it takes one more
 	// write to be sure that these two were offered.
 	create(t, zk, "/"+strings.Repeat("b", 1000), "/"+strings.Repeat("c", 1000))
-	must(t, zk.Delete(patient(t), "/a", client.AnyVersion))
+	expect.OK(t, zk.Delete(expect.Context(t), "/a", client.AnyVersion))
 	close(resume)
 	expectSeen(t, seen, "/a", "gap")
 	create(t, zk, "/d")
@@ -204,7 +181,7 @@ func TestARestartRepeatsWhatFollowsTheSnapshot(t *testing.T) {
 	p, zk := start(t, opts)
 	create(t, zk, "/a", "/b")
 	expectSeen(t, seen, "/a", "/b")
-	must(t, p.Stop())
+	expect.OK(t, p.Stop())
 	start(t, opts)
 	expectSeen(t, seen, "/a", "/b")
 }
@@ -216,13 +193,13 @@ func TestASnapIsAGap(t *testing.T) {
 			opts.Processors = []extend.Processor{feed(seen, func(string) error { return nil })}
 		}
 	}})
-	must(t, err)
-	t.Cleanup(func() { must(t, e.Stop()) })
-	must(t, e.StopPeer(4))
+	expect.OK(t, err)
+	t.Cleanup(func() { expect.OK(t, e.Stop()) })
+	expect.OK(t, e.StopPeer(4))
 	zk := connect(t, e.Peer(1).Addr())
 	create(t, zk, "/missed")
-	must(t, e.StartPeer(4))
-	must(t, e.Peer(4).AwaitServing(patient(t)))
+	expect.OK(t, e.StartPeer(4))
+	expect.OK(t, e.Peer(4).AwaitServing(expect.Context(t)))
 	create(t, zk, "/after")
 	expectSeen(t, seen, "gap", "/after")
 }

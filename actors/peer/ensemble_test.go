@@ -9,6 +9,9 @@ import (
 	"time"
 
 	"github.com/go-zookeeper/zk"
+
+	"github.com/troupe-zk/troupe/bench/expect"
+	"github.com/troupe-zk/troupe/bench/proxy"
 )
 
 func TestWriteAnywhereReadEverywhere(t *testing.T) {
@@ -21,10 +24,10 @@ func TestWriteAnywhereReadEverywhere(t *testing.T) {
 			var names []string
 			for i, addr := range c.Addrs() {
 				_, _, changed, err := watcher.ChildrenW("/members")
-				check(t, err)
+				expect.OK(t, err)
 				names = append(names, fmt.Sprint(i))
 				connect(t, addr).create("/members/"+names[i], addr, 0)
-				if event := receive(t, "the watch", changed); event.Type != zk.EventNodeChildrenChanged {
+				if event := expect.Receive(t, changed); event.Type != zk.EventNodeChildrenChanged {
 					t.Fatalf("the watch gave %v", event)
 				}
 				if observes := c.Peer(i+1).Role() == Observer; observes != (i >= size.Voters) {
@@ -46,7 +49,7 @@ func TestDisklessObserverKeepsNothing(t *testing.T) {
 		names = append(names, fmt.Sprint(i))
 		writer.create("/"+names[i], value, 0)
 	}
-	check(t, c.StopPeer(4))
+	expect.OK(t, c.StopPeer(4))
 	c.restart(4)
 	c.expectChildren("/", names)
 	if !onDisk(t, filepath.Join(dir, "1"), value) {
@@ -68,7 +71,7 @@ func TestLeaderLostUnderLoad(t *testing.T) {
 				var lost []int
 				for range size.Voters / 2 {
 					leader := c.leader()
-					check(t, leader.Kill())
+					expect.OK(t, leader.Kill())
 					lost = append(lost, leader.ID())
 					l.progress()
 				}
@@ -86,10 +89,10 @@ func TestRestartOfEverything(t *testing.T) {
 	l := c.startLoad()
 	for _, end := range []func(*Peer) error{(*Peer).Kill, (*Peer).Stop} {
 		for id := 1; id <= 3; id++ {
-			check(t, end(c.Peer(id)))
+			expect.OK(t, end(c.Peer(id)))
 		}
 		for id := 1; id <= 3; id++ {
-			check(t, c.StartPeer(id))
+			expect.OK(t, c.StartPeer(id))
 		}
 		l.progress()
 	}
@@ -100,7 +103,7 @@ func TestRollingRestartUnderLoad(t *testing.T) {
 	c := startCluster(t, EnsembleOptions{Observers: 1})
 	l := c.startLoad()
 	for _, id := range []int{c.leader().ID(), 1, 2, 3, 4} {
-		check(t, c.StopPeer(id))
+		expect.OK(t, c.StopPeer(id))
 		l.progress()
 		c.restart(id)
 		l.progress()
@@ -114,9 +117,9 @@ func TestMinorityServesNothing(t *testing.T) {
 	session := connect(t, leader.Addr())
 	session.create("/kept", "", zk.FlagEphemeral)
 	other := leader.ID()%3 + 1
-	check(t, c.Peer(other).Kill())
-	check(t, c.Peer(other%3+1).Kill())
-	eventually(t, "the leader steps down and drops its client", func() bool {
+	expect.OK(t, c.Peer(other).Kill())
+	expect.OK(t, c.Peer(other%3+1).Kill())
+	expect.Eventually(t, "the leader steps down and drops its client", func() bool {
 		return leader.Role() == Looking && session.State() != zk.StateHasSession
 	})
 	c.restart(other)
@@ -132,19 +135,19 @@ func TestSilentSessionExpires(t *testing.T) {
 	const timeout = 2 * time.Second
 	lively := connectBy(t, net.DialTimeout, timeout, addr)
 	lively.create("/lively", "", zk.FlagEphemeral)
-	link := newRelay(t, addr)
-	silent := connectBy(t, net.DialTimeout, timeout, link.addr())
+	link := proxy.For(t, addr)
+	silent := connectBy(t, net.DialTimeout, timeout, link.Addr())
 	silent.create("/silent", "", zk.FlagEphemeral)
 
 	watcher := connect(t, c.leader().Addr())
 	_, _, gone, err := watcher.ExistsW("/silent")
-	check(t, err)
-	link.drop()
-	if event := receive(t, "the expiry", gone); event.Type != zk.EventNodeDeleted {
+	expect.OK(t, err)
+	link.Silence()
+	if event := expect.Receive(t, gone); event.Type != zk.EventNodeDeleted {
 		t.Fatalf("the watch gave %v", event)
 	}
-	link.mend()
-	eventually(t, "the client is told", silent.expired.Load)
+	link.Heal()
+	expect.Eventually(t, "the client is told", silent.expired.Load)
 	if !watcher.exists("/lively") {
 		t.Error("a session that kept pinging expired")
 	}
@@ -155,7 +158,7 @@ func TestLockPassesBetweenClients(t *testing.T) {
 	addrs := c.Addrs()
 	first, second, third := connect(t, addrs[0]), connect(t, addrs[1]), connect(t, addrs[2])
 	held := zk.NewLock(first.Conn, "/lock", open)
-	check(t, held.Lock())
+	expect.OK(t, held.Lock())
 	acquired := make(chan *client)
 	for waiting, next := range []*client{second, third} {
 		go func() {
@@ -164,17 +167,17 @@ func TestLockPassesBetweenClients(t *testing.T) {
 			}
 			acquired <- next
 		}()
-		eventually(t, "the client waits in line", func() bool { return len(first.children("/lock")) == waiting+2 })
+		expect.Eventually(t, "the client waits in line", func() bool { return len(first.children("/lock")) == waiting+2 })
 	}
 	select {
 	case <-acquired:
 		t.Fatal("two clients hold the lock")
 	default:
 	}
-	check(t, held.Unlock())
-	if receive(t, "the lock after an unlock", acquired) != second {
+	expect.OK(t, held.Unlock())
+	if expect.Receive(t, acquired) != second {
 		t.Fatal("the third client jumped the queue")
 	}
 	second.Close()
-	receive(t, "the lock after its holder left", acquired)
+	expect.Receive(t, acquired)
 }

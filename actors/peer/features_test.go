@@ -13,14 +13,15 @@ import (
 	"github.com/go-zookeeper/zk"
 
 	own "github.com/troupe-zk/troupe/actors/client"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/netio/certs/certtest"
 )
 
 // connectOwn uses Troupe's client, for what go-zookeeper cannot ask.
 func connectOwn(t *testing.T, addr string, options ...own.Option) *own.Client {
 	t.Helper()
-	session, err := own.Connect(patient(t), addr, append(options, own.WithSessionTimeout(patience))...)
-	check(t, err)
+	session, err := own.Connect(expect.Context(t), addr, append(options, own.WithSessionTimeout(patience))...)
+	expect.OK(t, err)
 	t.Cleanup(func() { _ = session.Close() })
 	return session
 }
@@ -39,10 +40,10 @@ func TestSASLAndEnforcedAuthentication(t *testing.T) {
 		"java.security.auth.login.config": jaas, "sessionRequireClientSASLAuth": "true", "superUser": "admin",
 		"authProvider.1": "org.apache.zookeeper.server.auth.SASLAuthenticationProvider",
 	}})
-	addr, ctx := c.follower().Addr(), patient(t)
+	addr, ctx := c.follower().Addr(), expect.Context(t)
 	alice := connectOwn(t, addr, own.WithSASL("alice", "a secret"))
 	_, err := alice.Create(ctx, "/alice", nil, own.WithACL(own.CreatorACL(own.PermAll)))
-	check(t, err)
+	expect.OK(t, err)
 	for login, want := range map[[2]string]error{
 		{"alice", "a secret"}: nil, {"admin", "c secret"}: nil, {"bob", "b secret"}: own.ErrNoAuth, {"super", "d secret"}: own.ErrNoAuth,
 	} {
@@ -62,12 +63,12 @@ func TestReadOnlyModeServesThoseWhoAsk(t *testing.T) {
 	c := startCluster(t, EnsembleOptions{Settings: settings{
 		"readonlymode.enabled": "true", "localSessionsEnabled": "true", "localSessionsUpgradingEnabled": "true",
 	}})
-	ctx, alone := patient(t), c.Peer(1)
+	ctx, alone := expect.Context(t), c.Peer(1)
 	ordinary := connect(t, alone.Addr())
 	ordinary.create("/kept", "value", zk.FlagEphemeral)
-	check(t, c.Peer(2).Kill())
-	check(t, c.Peer(3).Kill())
-	eventually(t, "the member is read-only", func() bool { return alone.Role() == ReadOnly })
+	expect.OK(t, c.Peer(2).Kill())
+	expect.OK(t, c.Peer(3).Kill())
+	expect.Eventually(t, "the member is read-only", func() bool { return alone.Role() == ReadOnly })
 
 	reader := connectOwn(t, alone.Addr(), own.WithReadOnly())
 	if data, _, err := reader.Get(ctx, "/kept"); err != nil || string(data) != "value" || reader.State() != own.ReadOnly {
@@ -82,9 +83,9 @@ func TestReadOnlyModeServesThoseWhoAsk(t *testing.T) {
 	}
 
 	c.restart(2)
-	eventually(t, "the reader has a real session", func() bool { return reader.State() == own.Connected })
+	expect.Eventually(t, "the reader has a real session", func() bool { return reader.State() == own.Connected })
 	_, err = reader.Create(ctx, "/new", nil)
-	check(t, err)
+	expect.OK(t, err)
 	if !ordinary.exists("/kept") || ordinary.expired.Load() {
 		t.Error("the ordinary session did not come back")
 	}
@@ -97,7 +98,7 @@ func TestLocalSessions(t *testing.T) {
 			c := startCluster(t, EnsembleOptions{Settings: settings{
 				"localSessionsEnabled": "true", "localSessionsUpgradingEnabled": fmt.Sprint(upgrades),
 			}})
-			ctx, session := patient(t), connectOwn(t, c.follower().Addr())
+			ctx, session := expect.Context(t), connectOwn(t, c.follower().Addr())
 			watcher := connect(t, c.leader().Addr())
 			watcher.create("/first", "", 0)
 			if _, stat, err := watcher.Get("/first"); err != nil || uint32(stat.Czxid) != 1 {
@@ -108,7 +109,7 @@ func TestLocalSessions(t *testing.T) {
 			if watcher.exists("/mine") != upgrades {
 				t.Error("the outcome of the create is not what its reply said")
 			}
-			check(t, session.Close())
+			expect.OK(t, session.Close())
 			if watcher.exists("/mine") {
 				t.Error("the node outlived its session")
 			}
@@ -121,26 +122,26 @@ func TestANewLeaderReapsContainersAndTTLNodes(t *testing.T) {
 	session := connect(t, c.Addrs()...)
 	for _, path := range []string{"/used", "/unused", "/full"} {
 		_, err := session.CreateContainer(path, nil, zk.FlagContainer, open)
-		check(t, err)
+		expect.OK(t, err)
 	}
 	session.create("/used/child", "", 0)
 	session.create("/full/child", "", 0)
 	_, err := session.CreateTTL("/lasting", nil, zk.FlagTTL, open, time.Hour)
-	check(t, err)
+	expect.OK(t, err)
 
-	check(t, c.leader().Kill())
+	expect.OK(t, c.leader().Kill())
 	c.leader()
 	session.sync()
 	_, err = session.CreateTTL("/brief", nil, zk.FlagTTL, open, time.Millisecond)
-	check(t, err)
-	check(t, session.Delete("/used/child", -1))
-	eventually(t, "both are reaped", func() bool { return !session.exists("/used") && !session.exists("/brief") })
+	expect.OK(t, err)
+	expect.OK(t, session.Delete("/used/child", -1))
+	expect.Eventually(t, "both are reaped", func() bool { return !session.exists("/used") && !session.exists("/brief") })
 	c.expectChildren("/", []string{"unused", "full", "lasting"})
 }
 
 func TestQuotasOutlastTheLeader(t *testing.T) {
 	c := startCluster(t, EnsembleOptions{Settings: settings{"enforceQuota": "true"}})
-	ctx, session := patient(t), connectOwn(t, c.follower().Addr())
+	ctx, session := expect.Context(t), connectOwn(t, c.follower().Addr())
 	for _, node := range [][2]string{
 		{"/app", ""}, {"/zookeeper/quota/app", ""},
 		{"/zookeeper/quota/app/zookeeper_limits", "count=2,bytes=-1=;byteHardLimit=10;countHardLimit=3"},
@@ -148,9 +149,9 @@ func TestQuotasOutlastTheLeader(t *testing.T) {
 		{"/app/a", "12345"}, {"/app/past-the-soft-limit", ""},
 	} {
 		_, err := session.Create(ctx, node[0], []byte(node[1]))
-		check(t, err)
+		expect.OK(t, err)
 	}
-	check(t, c.leader().Kill())
+	expect.OK(t, c.leader().Kill())
 	session = connectOwn(t, c.leader().Addr())
 	_, err := session.Create(ctx, "/app/c", nil)
 	expectError(t, "a fourth node", err, own.ErrQuotaExceeded)
@@ -167,19 +168,19 @@ func TestQuotasOutlastTheLeader(t *testing.T) {
 func TestAuditLogHasEachWriteOnce(t *testing.T) {
 	c := startCluster(t, EnsembleOptions{Settings: settings{"audit.enable": "true"}})
 	session := connect(t, c.follower().Addr())
-	check(t, session.AddAuth("digest", []byte("alice:hunter2")))
+	expect.OK(t, session.AddAuth("digest", []byte("alice:hunter2")))
 	session.create("/a", "private data", 0)
 	_, err := session.SetACL("/a", zk.DigestACL(zk.PermRead, "bob", "hunter2"), -1)
-	check(t, err)
+	expect.OK(t, err)
 	_, err = session.Set("/a", nil, -1)
 	expectError(t, "a write without the right", err, zk.ErrNoAuth)
-	check(t, session.Delete("/a", -1))
+	expect.OK(t, session.Delete("/a", -1))
 	c.expectChildren("/", nil)
 
 	var got []string
 	for line := range strings.Lines(c.log.String()) {
 		var entry struct{ Message, Operation, Znode, User, Result string }
-		check(t, json.Unmarshal([]byte(line[strings.IndexByte(line, '{'):]), &entry))
+		expect.OK(t, json.Unmarshal([]byte(line[strings.IndexByte(line, '{'):]), &entry))
 		if entry.Message == "audit" && entry.Znode == "/a" && strings.Contains(entry.User, "alice") {
 			got = append(got, entry.Operation+" "+entry.Result)
 		}

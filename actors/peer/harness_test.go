@@ -2,7 +2,6 @@ package peer
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"maps"
 	"net"
@@ -15,6 +14,8 @@ import (
 	"github.com/go-zookeeper/zk"
 	"github.com/rs/zerolog"
 	"go.uber.org/goleak"
+
+	"github.com/troupe-zk/troupe/bench/expect"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -25,26 +26,6 @@ const patience = 40 * time.Second
 var open = zk.WorldACL(zk.PermAll)
 
 type settings = map[string]string
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func patient(t testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
-	t.Cleanup(cancel)
-	return ctx
-}
-
-func eventually(t testing.TB, what string, done func() bool) {
-	t.Helper()
-	if await(patient(t), done) != nil {
-		t.Fatalf("gave up waiting until %s", what)
-	}
-}
 
 // transcript keeps the servers' log, and shows it if the test fails.
 type transcript struct {
@@ -92,9 +73,9 @@ func startCluster(t *testing.T, opts EnsembleOptions) cluster {
 	opts.Log, c.log = newLog(t)
 	var err error
 	c.Ensemble, err = StartEnsemble(opts)
-	check(t, err)
+	expect.OK(t, err)
 	t.Cleanup(func() {
-		check(t, c.Stop())
+		expect.OK(t, c.Stop())
 		if bytes.Contains([]byte(c.log.String()), []byte("panic")) {
 			t.Error("an actor panicked")
 		}
@@ -104,8 +85,8 @@ func startCluster(t *testing.T, opts EnsembleOptions) cluster {
 
 func (c cluster) leader() *Peer {
 	c.t.Helper()
-	leader, err := c.AwaitLeader(patient(c.t))
-	check(c.t, err)
+	leader, err := c.AwaitLeader(expect.Context(c.t))
+	expect.OK(c.t, err)
 	return leader
 }
 
@@ -116,7 +97,7 @@ func (c cluster) follower() *Peer {
 
 func (c cluster) restart(id int) *Peer {
 	c.t.Helper()
-	check(c.t, c.StartPeer(id))
+	expect.OK(c.t, c.StartPeer(id))
 	c.leader()
 	return c.Peer(id)
 }
@@ -191,7 +172,7 @@ func connectBy(t testing.TB, dial zk.Dialer, timeout time.Duration, addrs ...str
 				c.expired.Store(true)
 			}
 		}))
-	check(t, err)
+	expect.OK(t, err)
 	t.Cleanup(func() {
 		hosts.closed.Store(true)
 		c.Close()
@@ -202,7 +183,7 @@ func connectBy(t testing.TB, dial zk.Dialer, timeout time.Duration, addrs ...str
 
 func (c *client) awaitSession() {
 	c.t.Helper()
-	eventually(c.t, "the client has a session", func() bool { return c.State() == zk.StateHasSession })
+	expect.Eventually(c.t, "the client has a session", func() bool { return c.State() == zk.StateHasSession })
 }
 
 // lostConnection reports an error that leaves a request's outcome open.
@@ -216,21 +197,21 @@ func (c *client) sync() {
 	c.t.Helper()
 	c.awaitSession()
 	var err error
-	eventually(c.t, "a sync is answered", func() bool { _, err = c.Sync("/"); return !lostConnection(err) })
-	check(c.t, err)
+	expect.Eventually(c.t, "a sync is answered", func() bool { _, err = c.Sync("/"); return !lostConnection(err) })
+	expect.OK(c.t, err)
 }
 
 func (c *client) create(path, data string, flags int32) {
 	c.t.Helper()
 	_, err := c.Create(path, []byte(data), flags, open)
-	check(c.t, err)
+	expect.OK(c.t, err)
 }
 
 func (c *client) exists(path string) bool {
 	c.t.Helper()
 	c.sync()
 	found, _, err := c.Exists(path)
-	check(c.t, err)
+	expect.OK(c.t, err)
 	return found
 }
 
@@ -238,18 +219,7 @@ func (c *client) children(path string) []string {
 	c.t.Helper()
 	c.sync()
 	names, _, err := c.Children(path)
-	check(c.t, err)
+	expect.OK(c.t, err)
 	slices.Sort(names)
 	return names
-}
-
-func receive[T any](t testing.TB, what string, from <-chan T) T {
-	t.Helper()
-	select {
-	case v := <-from:
-		return v
-	case <-time.After(patience):
-		t.Fatalf("gave up waiting for %s", what)
-		panic("unreachable")
-	}
 }

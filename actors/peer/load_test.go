@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 
 	"github.com/go-zookeeper/zk"
+
+	"github.com/troupe-zk/troupe/bench/expect"
 )
 
 const (
@@ -78,7 +80,7 @@ func (l *load) progress() {
 	}
 	l.allowed.Store(slices.Max(before) + writesPerStep)
 	for i := range l.counts {
-		eventually(l.t, fmt.Sprintf("client %d has written more", i), func() bool { return l.counts[i].Load() >= before[i]+more })
+		expect.Eventually(l.t, fmt.Sprintf("client %d has written more", i), func() bool { return l.counts[i].Load() >= before[i]+more })
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/go-zookeeper/zk"
 
 	"github.com/troupe-zk/troupe/actors/host"
+	"github.com/troupe-zk/troupe/bench/expect"
 )
 
 func TestGrowToFiveAndBackUnderLoad(t *testing.T) {
@@ -19,15 +20,15 @@ func TestGrowToFiveAndBackUnderLoad(t *testing.T) {
 	var joining []string
 	for range 2 {
 		_, line, err := c.AddPeer()
-		check(t, err)
+		expect.OK(t, err)
 		joining = append(joining, line)
 	}
 	c.reconfigure(joining, nil, 5)
 	l.progress()
 
 	// With two of the first three gone, only the new voters make a quorum.
-	check(t, c.Peer(1).Kill())
-	check(t, c.Peer(2).Kill())
+	expect.OK(t, c.Peer(1).Kill())
+	expect.OK(t, c.Peer(2).Kill())
 	l.progress()
 	c.restart(1)
 	c.restart(2)
@@ -35,11 +36,11 @@ func TestGrowToFiveAndBackUnderLoad(t *testing.T) {
 	leaving := []int{c.leader().ID(), c.follower().ID()}
 	c.reconfigure(nil, []string{fmt.Sprint(leaving[0]), fmt.Sprint(leaving[1])}, 3)
 	for _, id := range leaving {
-		check(t, c.StopPeer(id))
+		expect.OK(t, c.StopPeer(id))
 	}
 	l.progress()
 	// Two are a quorum only if the membership really is three.
-	check(t, c.leader().Kill())
+	expect.OK(t, c.leader().Kill())
 	l.verify()
 }
 
@@ -47,10 +48,10 @@ func (c cluster) reconfigure(joining, leaving []string, voters int) {
 	c.t.Helper()
 	admin := connect(c.t, c.leader().Addr())
 	if _, err := admin.IncrementalReconfig(joining, leaving, -1); !lostConnection(err) {
-		check(c.t, err)
+		expect.OK(c.t, err)
 	}
 	admin.Close()
-	eventually(c.t, "every member has the new membership", func() bool {
+	expect.Eventually(c.t, "every member has the new membership", func() bool {
 		for _, p := range c.started() {
 			if p.Role() != Stopped && len(p.host.Status().Config.Voters()) != voters {
 				return false
@@ -63,16 +64,16 @@ func (c cluster) reconfigure(joining, leaving []string, voters int) {
 func TestRemovedMemberReturnsWithItsOldDirectory(t *testing.T) {
 	c := startCluster(t, EnsembleOptions{Voters: 4, Settings: settings{"reconfigEnabled": "true", "skipACL": "yes"}})
 	l := c.startLoad()
-	check(t, c.StopPeer(4))
+	expect.OK(t, c.StopPeer(4))
 	c.reconfigure(nil, []string{"4"}, 3)
 	l.progress()
 
 	// It starts out believing that it is one of four.
 	c.restart(4)
-	eventually(t, "it has learnt the membership", func() bool { return len(c.Peer(4).host.Status().Config.Voters()) == 3 })
+	expect.Eventually(t, "it has learnt the membership", func() bool { return len(c.Peer(4).host.Status().Config.Voters()) == 3 })
 	c.reconfigure([]string{"server.4=" + c.lines[3].String()}, nil, 4)
 	// Three of four are a quorum only with it.
-	check(t, c.Peer(1).Kill())
+	expect.OK(t, c.Peer(1).Kill())
 	l.verify()
 }
 
@@ -85,15 +86,15 @@ func TestReconfigNeedsTheSettingAndARight(t *testing.T) {
 	if _, err := admin.IncrementalReconfig(nil, leaving, -1); !errors.Is(err, zk.ErrNoAuth) {
 		t.Errorf("a stranger's reconfig gave %v", err)
 	}
-	check(t, admin.AddAuth("digest", []byte("super:test")))
+	expect.OK(t, admin.AddAuth("digest", []byte("super:test")))
 	if _, err := admin.IncrementalReconfig(nil, leaving, 7); !errors.Is(err, zk.ErrBadVersion) {
 		t.Errorf("a reconfig of another version gave %v", err)
 	}
 	_, _, changed, err := admin.GetW("/zookeeper/config")
-	check(t, err)
+	expect.OK(t, err)
 	_, err = admin.IncrementalReconfig(nil, leaving, -1)
-	check(t, err)
-	if event := receive(t, "the config node's event", changed); event.Type != zk.EventNodeDataChanged {
+	expect.OK(t, err)
+	if event := expect.Receive(t, changed); event.Type != zk.EventNodeDataChanged {
 		t.Errorf("the watch gave %v", event)
 	}
 	if _, err := connect(t, start(t, Options{}).Addr()).IncrementalReconfig(nil, leaving, -1); !errors.Is(err, zk.ErrReconfigDisabled) {
@@ -106,7 +107,7 @@ func TestQuorumIsAMajorityOfWeightInAMajorityOfGroups(t *testing.T) {
 		"group.1": "1:2:3", "group.2": "4", "group.3": "5", "weight.1": "3",
 	}})
 	for _, id := range []int{2, 3, 5} {
-		check(t, c.Peer(id).Kill())
+		expect.OK(t, c.Peer(id).Kill())
 	}
 	// Two of five, but they carry two groups.
 	connect(t, c.Peer(1).Addr(), c.Peer(4).Addr()).sync()
@@ -115,8 +116,8 @@ func TestQuorumIsAMajorityOfWeightInAMajorityOfGroups(t *testing.T) {
 	// Three of five, but they carry one.
 	c.restart(2)
 	c.restart(3)
-	check(t, c.Peer(1).Kill())
-	eventually(t, "nobody serves", func() bool {
+	expect.OK(t, c.Peer(1).Kill())
+	expect.Eventually(t, "nobody serves", func() bool {
 		return !slices.ContainsFunc(c.started(), func(p *Peer) bool { return p.Role() != Looking && p.Role() != Stopped })
 	})
 	c.restart(5)
@@ -126,22 +127,22 @@ func TestQuorumIsAMajorityOfWeightInAMajorityOfGroups(t *testing.T) {
 func TestReconfigRewritesTheFileAndMovesThePorts(t *testing.T) {
 	t.Parallel()
 	lines, err := host.LoopbackMembers(2, 0)
-	check(t, err)
+	expect.OK(t, err)
 	dir := t.TempDir()
 	file := filepath.Join(dir, "zoo.cfg")
-	check(t, os.WriteFile(file, fmt.Appendf(nil, "reconfigEnabled=true\nstandaloneEnabled=false\nskipACL=yes\n"+
+	expect.OK(t, os.WriteFile(file, fmt.Appendf(nil, "reconfigEnabled=true\nstandaloneEnabled=false\nskipACL=yes\n"+
 		"admin.enableServer=false\nmyid=1\nserver.1=%v\n", lines[0]), 0o600))
 	p := start(t, Options{Dir: dir, File: file})
 	moved := lines[1]
 	admin := connect(t, p.Addr(), moved.ClientAddr())
 	if _, err := admin.Reconfig([]string{"server.1=" + moved.String()}, -1); !lostConnection(err) {
-		check(t, err)
+		expect.OK(t, err)
 	}
-	eventually(t, "the client port has moved", func() bool { return p.Addr() == moved.ClientAddr() })
+	expect.Eventually(t, "the client port has moved", func() bool { return p.Addr() == moved.ClientAddr() })
 	admin.Close()
-	check(t, p.Stop())
+	expect.OK(t, p.Stop())
 	written, err := filepath.Glob(file + ".dynamic.*")
-	check(t, err)
+	expect.OK(t, err)
 	if !slices.ContainsFunc(written, func(path string) bool { return onDisk(t, path, moved.String()) }) {
 		t.Errorf("none of %q has the new line", written)
 	}

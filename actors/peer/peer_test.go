@@ -12,6 +12,7 @@ import (
 	"github.com/go-zookeeper/zk"
 
 	"github.com/troupe-zk/troupe/actors/extend"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/netio"
 )
 
@@ -19,8 +20,8 @@ func start(t *testing.T, opts Options) *Peer {
 	t.Helper()
 	opts.Log, _ = newLog(t)
 	p, err := Start(opts)
-	check(t, err)
-	t.Cleanup(func() { check(t, p.Stop()) })
+	expect.OK(t, err)
+	t.Cleanup(func() { expect.OK(t, p.Stop()) })
 	return p
 }
 
@@ -38,7 +39,7 @@ func TestStandaloneKeepsDataAndSessionsOverARestart(t *testing.T) {
 	}
 	session := connect(t, first.Addr())
 	session.create("/mine", "", zk.FlagEphemeral)
-	check(t, first.Kill())
+	expect.OK(t, first.Kill())
 	start(t, Options{Dir: dir, Settings: settings{"clientPort": portOf(first.Addr())}})
 	if !session.exists("/mine") || session.expired.Load() {
 		t.Error("the session or its node is gone")
@@ -49,7 +50,7 @@ func TestStandaloneKeepsDataAndSessionsOverARestart(t *testing.T) {
 func TestTemporaryDirectoryGoes(t *testing.T) {
 	t.Parallel()
 	p := start(t, Options{})
-	check(t, p.Stop())
+	expect.OK(t, p.Stop())
 	if _, err := os.Stat(p.tempDir); p.tempDir == "" || !os.IsNotExist(err) {
 		t.Errorf("%q: %v", p.tempDir, err)
 	}
@@ -72,7 +73,7 @@ func TestAdminPortAndProcessors(t *testing.T) {
 func TestPrometheusProviderGetsAPortOfItsOwn(t *testing.T) {
 	t.Parallel()
 	ports, err := netio.FreePorts(1)
-	check(t, err)
+	expect.OK(t, err)
 	start(t, Options{Settings: settings{
 		"metricsProvider.className": "org.apache.zookeeper.metrics.prometheus.PrometheusMetricsProvider",
 		"metricsProvider.httpPort":  fmt.Sprint(ports[0]),
@@ -86,10 +87,10 @@ func TestPrometheusProviderGetsAPortOfItsOwn(t *testing.T) {
 
 func httpStatus(t *testing.T, addr, path string) int {
 	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+addr+path, nil)
-	check(t, err)
+	expect.OK(t, err)
 	reply, err := http.DefaultClient.Do(request)
-	check(t, err)
-	check(t, reply.Body.Close())
+	expect.OK(t, err)
+	expect.OK(t, reply.Body.Close())
 	return reply.StatusCode
 }
 
@@ -99,7 +100,7 @@ func TestFailedStartSaysWhyAndLeavesNothingOpen(t *testing.T) {
 	running := start(t, Options{Dir: dir})
 	taken := portOf(running.Addr())
 	ports, err := netio.FreePorts(2)
-	check(t, err)
+	expect.OK(t, err)
 	base := settings{"dataDir": t.TempDir(), "clientPort": fmt.Sprint(ports[0])}
 	for want, change := range map[string]settings{
 		"clientPort: listen tcp " + running.Addr(): {"clientPort": taken},

@@ -9,12 +9,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/troupe-zk/troupe/bench/expect"
+	"github.com/troupe-zk/troupe/bench/proxy"
 	"github.com/troupe-zk/troupe/messages/zab"
 )
 
 // onDisk reports whether a file under dir holds text.
 func onDisk(t *testing.T, dir, text string) (found bool) {
-	check(t, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, _ error) error {
+	expect.OK(t, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, _ error) error {
 		data, _ := os.ReadFile(path) // it may be a directory, or purged meanwhile
 		found = found || bytes.Contains(data, []byte(text))
 		return nil
@@ -35,7 +37,7 @@ func TestLaggingMemberGetsADiff(t *testing.T) {
 	c := startCluster(t, EnsembleOptions{})
 	writer, lagging := connect(t, c.leader().Addr()), c.follower()
 	writer.create("/before", "", 0)
-	check(t, lagging.Stop())
+	expect.OK(t, lagging.Stop())
 	writer.create("/after", "", 0)
 	expectSync(t, c.restart(lagging.ID()), "DIFF")
 	c.expectChildren("/", []string{"before", "after"})
@@ -47,20 +49,20 @@ func TestMemberBehindThePurgedLogGetsASnapshot(t *testing.T) {
 	c := startCluster(t, EnsembleOptions{Dir: dir, Settings: settings{"snapCount": "10", "preAllocSize": "64"}})
 	leader, lagging := c.leader(), c.follower()
 	writer := connect(t, leader.Addr())
-	check(t, lagging.Stop())
+	expect.OK(t, lagging.Stop())
 	writer.create("/big", oldest, 0)
 	// Enough to push that write out of the leader's memory too.
 	sets, value := 0, make([]byte, 64<<10)
-	eventually(t, "the leader has purged its log", func() bool {
+	expect.Eventually(t, "the leader has purged its log", func() bool {
 		_, err := writer.Set("/big", value, -1)
-		check(t, err)
+		expect.OK(t, err)
 		sets++
 		return sets > 100 && !onDisk(t, filepath.Join(dir, fmt.Sprint(leader.ID())), oldest)
 	})
 	expectSync(t, c.restart(lagging.ID()), "SNAP")
 
 	// The snapshot must have become the member's own durable state.
-	check(t, c.Peer(lagging.ID()).Kill())
+	expect.OK(t, c.Peer(lagging.ID()).Kill())
 	expectSync(t, c.restart(lagging.ID()), "DIFF")
 	if _, stat, err := connect(t, lagging.Addr()).Get("/big"); err != nil || int(stat.Version) != sets {
 		t.Errorf("read %+v (%v), want version %d", stat, err, sets)
@@ -69,22 +71,22 @@ func TestMemberBehindThePurgedLogGetsASnapshot(t *testing.T) {
 
 func TestUncommittedWriteIsTruncated(t *testing.T) {
 	const orphan = "a write that only the old leader logged"
-	dir, relays := t.TempDir(), map[zab.ServerID]*relay{}
+	dir, relays := t.TempDir(), map[zab.ServerID]*proxy.Proxy{}
 	c := startCluster(t, EnsembleOptions{Dir: dir, Configure: throughRelays(t, relays, func(int) bool { return true })})
 	old := c.leader()
 	writer := connect(t, old.Addr())
 	writer.create("/before", "", 0)
 	link := relays[zab.ServerID(old.ID())]
-	link.drop()
+	link.Silence()
 	outcome := make(chan error, 1)
 	go func() {
 		_, err := writer.Create("/orphan", []byte(orphan), 0, open)
 		outcome <- err
 	}()
-	eventually(t, "the leader has logged the write", func() bool { return onDisk(t, dir, orphan) })
-	check(t, old.Kill())
-	link.mend()
-	if err := receive(t, "the write's outcome", outcome); !lostConnection(err) {
+	expect.Eventually(t, "the leader has logged the write", func() bool { return onDisk(t, dir, orphan) })
+	expect.OK(t, old.Kill())
+	link.Heal()
+	if err := expect.Receive(t, outcome); !lostConnection(err) {
 		t.Fatalf("a write without a quorum gave %v", err)
 	}
 	connect(t, c.leader().Addr()).create("/after", "", 0)
@@ -101,17 +103,17 @@ func TestWipedMemberRepairsItself(t *testing.T) {
 	c := startCluster(t, EnsembleOptions{Dir: dir})
 	l := c.startLoad()
 	wiped := c.leader()
-	check(t, wiped.Kill())
-	check(t, os.RemoveAll(filepath.Join(dir, fmt.Sprint(wiped.ID()))))
+	expect.OK(t, wiped.Kill())
+	expect.OK(t, os.RemoveAll(filepath.Join(dir, fmt.Sprint(wiped.ID()))))
 	c.restart(wiped.ID())
 	// Now it must count as a voter.
-	check(t, c.leader().Kill())
+	expect.OK(t, c.leader().Kill())
 	l.verify()
 }
 
 // damage flips a bit wherever a file under dir holds text.
 func damage(t *testing.T, dir, text string) {
-	check(t, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, _ error) error {
+	expect.OK(t, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, _ error) error {
 		data, _ := os.ReadFile(path) // it may be a directory
 		at := bytes.Index(data, []byte(text))
 		if at < 0 {
@@ -129,14 +131,14 @@ func TestDamagedMemberRepairsItself(t *testing.T) {
 	connect(t, c.leader().Addr()).create("/precious", value, 0)
 	l := c.startLoad()
 	id := c.leader().ID()
-	check(t, c.StopPeer(id))
+	expect.OK(t, c.StopPeer(id))
 	damage(t, filepath.Join(dir, fmt.Sprint(id)), value)
 	expectSync(t, c.restart(id), "SNAP")
 	if data, _, err := connect(t, c.Peer(id).Addr()).Get("/precious"); err != nil || string(data) != value {
 		t.Errorf("the repaired member has %q, %v", data, err)
 	}
 	// Now it must count as a voter.
-	check(t, c.leader().Kill())
+	expect.OK(t, c.leader().Kill())
 	l.verify()
 }
 
@@ -148,7 +150,7 @@ func TestDamagedStandaloneServerNamesTheFile(t *testing.T) {
 	session := connect(t, p.Addr())
 	session.create("/precious", value, 0)
 	session.Close()
-	check(t, p.Stop())
+	expect.OK(t, p.Stop())
 	damage(t, dir, value)
 	if _, err := Start(Options{Dir: dir}); err == nil || !strings.Contains(err.Error(), dir) || !strings.Contains(err.Error(), "offset") {
 		t.Errorf("got %v, want the file and the offset", err)
@@ -160,15 +162,15 @@ func TestSurvivorLeadsOnceTheWipedMajorityIsBack(t *testing.T) {
 	c := startCluster(t, EnsembleOptions{Dir: dir})
 	connect(t, c.Peer(1).Addr()).create("/kept", "", 0)
 	for id := 1; id <= 3; id++ {
-		check(t, c.Peer(id).Kill())
+		expect.OK(t, c.Peer(id).Kill())
 	}
 	for id := 2; id <= 3; id++ {
-		check(t, os.RemoveAll(filepath.Join(dir, fmt.Sprint(id))))
+		expect.OK(t, os.RemoveAll(filepath.Join(dir, fmt.Sprint(id))))
 	}
 	// In the order of docs/operations.md: on their own, the two would found a new ensemble.
-	check(t, c.StartPeer(1))
-	check(t, c.StartPeer(2))
-	eventually(t, "the log names the way out", func() bool { return strings.Contains(c.log.String(), "trustBlankVoters") })
+	expect.OK(t, c.StartPeer(1))
+	expect.OK(t, c.StartPeer(2))
+	expect.Eventually(t, "the log names the way out", func() bool { return strings.Contains(c.log.String(), "trustBlankVoters") })
 	if role := c.Peer(1).Role(); role != Looking {
 		t.Fatalf("with one blank voter beside it, the survivor is %s", role)
 	}
@@ -184,13 +186,13 @@ func TestClientFromTheFutureIsToldThatItsSessionExpired(t *testing.T) {
 		session.create(fmt.Sprint("/", i), "", 0)
 	}
 	for id := 1; id <= 3; id++ {
-		check(t, c.Peer(id).Kill())
+		expect.OK(t, c.Peer(id).Kill())
 	}
-	check(t, os.RemoveAll(dir))
+	expect.OK(t, os.RemoveAll(dir))
 	for id := 1; id <= 3; id++ {
-		check(t, c.StartPeer(id))
+		expect.OK(t, c.StartPeer(id))
 	}
-	eventually(t, "the client is told", session.expired.Load)
+	expect.Eventually(t, "the client is told", session.expired.Load)
 	if session.exists("/0") {
 		t.Error("the wiped ensemble has the node")
 	}

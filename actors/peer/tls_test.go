@@ -13,6 +13,7 @@ import (
 
 	"github.com/go-zookeeper/zk"
 
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/netio"
 	"github.com/troupe-zk/troupe/netio/certs/certtest"
 )
@@ -32,7 +33,7 @@ func TestEnsembleChangesOverToTLSUnderLoad(t *testing.T) {
 	for _, step := range []settings{{"portUnification": "true"}, {"sslQuorum": "true"}, {"portUnification": "false"}} {
 		maps.Copy(current, step)
 		for id := 1; id <= 3; id++ {
-			check(t, c.StopPeer(id))
+			expect.OK(t, c.StopPeer(id))
 			c.restart(id)
 			l.progress()
 		}
@@ -52,11 +53,11 @@ func TestMemberWithTheWrongCertificateIsKeptOut(t *testing.T) {
 			current := stores("ssl.quorum.", authority, "127.0.0.1")
 			current["sslQuorum"] = "true"
 			c := startCluster(t, EnsembleOptions{Configure: func(_ int, opts *Options) { maps.Copy(opts.Settings, current) }})
-			check(t, c.StopPeer(3))
+			expect.OK(t, c.StopPeer(3))
 			leader := c.leader()
 			maps.Copy(current, wrong)
-			check(t, c.StartPeer(3))
-			eventually(t, "the log says why", func() bool { return strings.Count(c.log.String(), want) > 0 })
+			expect.OK(t, c.StartPeer(3))
+			expect.Eventually(t, "the log says why", func() bool { return strings.Count(c.log.String(), want) > 0 })
 			connect(t, leader.Addr()).create("/without-3", "", 0)
 			if role := c.Peer(3).Role(); role != Looking {
 				t.Errorf("the member got in, as %s", role)
@@ -75,7 +76,7 @@ func TestClientCertificateIsAnIdentity(t *testing.T) {
 	authority := certtest.NewAuthority(t)
 	c := startCluster(t, EnsembleOptions{Configure: func(_ int, opts *Options) {
 		ports, err := netio.FreePorts(1)
-		check(t, err)
+		expect.OK(t, err)
 		maps.Copy(opts.Settings, stores("ssl.", authority, "127.0.0.1"))
 		maps.Copy(opts.Settings, settings{
 			"secureClientPort": strconv.Itoa(ports[0]), "client.portUnification": "true", "X509AuthenticationProvider.superUser": "CN=root",
@@ -85,7 +86,7 @@ func TestClientCertificateIsAnIdentity(t *testing.T) {
 		return connectBy(t, overTLS(authority.Issue(name).ClientConfig(authority)), patience, addr)
 	}
 	_, err := as("alice", c.follower().SecureAddr()).Create("/alice", nil, 0, zk.AuthACL(zk.PermAll))
-	check(t, err)
+	expect.OK(t, err)
 	for name, test := range map[string]struct {
 		session *client
 		want    error
@@ -114,11 +115,11 @@ func TestRenewedCertificatesNeedNoRestart(t *testing.T) {
 	// Under a new authority, nothing works for whoever has kept an old file.
 	next := certtest.NewAuthority(t)
 	for key, file := range stores("ssl.", next, "127.0.0.1") {
-		check(t, os.Rename(file, all[key]))
+		expect.OK(t, os.Rename(file, all[key]))
 	}
 	connectBy(t, overTLS(next.Issue("alice").ClientConfig(next)), patience, c.leader().Addr()).create("/renewed", "", 0)
 	id := c.follower().ID()
-	check(t, c.StopPeer(id))
+	expect.OK(t, c.StopPeer(id))
 	c.restart(id)
 	c.expectChildren("/", []string{"renewed"})
 }

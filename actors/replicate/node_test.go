@@ -12,6 +12,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/netio"
 )
 
@@ -48,18 +49,11 @@ func (j *journal) String() string {
 	return string(j.text)
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func TestMembersAgreeAcrossStopsAndAWipe(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	ports, err := netio.FreePorts(6)
-	must(t, err)
+	expect.OK(t, err)
 	members, dirs := map[int]string{}, []string{t.TempDir(), t.TempDir(), t.TempDir()}
 	for id := range 3 {
 		members[id] = fmt.Sprintf("127.0.0.1:%d:%d", ports[id], ports[3+id])
@@ -69,18 +63,18 @@ func TestMembersAgreeAcrossStopsAndAWipe(t *testing.T) {
 	start := func(id int) {
 		journals[id] = new(journal)
 		node, err := Start(Config{ID: id, Members: members, Dir: dirs[id], SnapshotEvery: 10}, journals[id])
-		must(t, err)
+		expect.OK(t, err)
 		nodes[id] = node
-		t.Cleanup(func() { must(t, node.Stop()) })
+		t.Cleanup(func() { expect.OK(t, node.Stop()) })
 	}
 	want := ""
 	submit := func(id, count int) {
 		t.Helper()
-		must(t, nodes[id].Sync(ctx))
+		expect.OK(t, nodes[id].Sync(ctx))
 		for range count {
 			command := fmt.Sprintf("c%d,", len(want))
 			result, err := nodes[id].Submit(ctx, []byte(command))
-			if must(t, err); string(result) != strings.ToUpper(command) {
+			if expect.OK(t, err); string(result) != strings.ToUpper(command) {
 				t.Fatalf("%s gave %s", command, result)
 			}
 			want += command
@@ -89,7 +83,7 @@ func TestMembersAgreeAcrossStopsAndAWipe(t *testing.T) {
 	agree := func() {
 		t.Helper()
 		for id, node := range nodes {
-			if must(t, node.Sync(ctx)); journals[id].String() != want {
+			if expect.OK(t, node.Sync(ctx)); journals[id].String() != want {
 				t.Fatalf("member %d holds %s, want %s", id, journals[id], want)
 			}
 		}
@@ -101,7 +95,7 @@ func TestMembersAgreeAcrossStopsAndAWipe(t *testing.T) {
 	submit(0, 25)
 
 	leader, _ := nodes[0].Leader()
-	must(t, nodes[leader].Stop())
+	expect.OK(t, nodes[leader].Stop())
 	if _, err := nodes[leader].Submit(ctx, nil); !errors.Is(err, ErrStopped) {
 		t.Errorf("a stopped node gave %v", err)
 	}
@@ -111,7 +105,7 @@ func TestMembersAgreeAcrossStopsAndAWipe(t *testing.T) {
 	agree()
 
 	for _, node := range nodes {
-		must(t, node.Stop())
+		expect.OK(t, node.Stop())
 	}
 	for id := range 3 {
 		start(id)

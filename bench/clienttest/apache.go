@@ -6,6 +6,7 @@ import (
 	"context"
 
 	"github.com/troupe-zk/troupe/bench/cluster"
+	"github.com/troupe-zk/troupe/bench/expect"
 )
 
 // javaOnly are the settings that Apache does not read from zoo.cfg.
@@ -26,7 +27,7 @@ func start(dir string, members int, settings map[string]string) (apache, error) 
 			properties[key] = value
 		}
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), expect.Patience)
 	defer cancel()
 	c, err := cluster.Start(ctx, cluster.Options{
 		Kind: cluster.Apache, Dir: dir, Voters: members, Settings: settings, Properties: properties,

@@ -4,25 +4,22 @@
 package clienttest
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
-	"reflect"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/troupe-zk/troupe/actors/client"
+	"github.com/troupe-zk/troupe/bench/expect"
 )
 
 const (
 	// ShortSession is a session timeout for tests that wait for it to pass.
 	ShortSession = time.Second
-	// patience bounds every wait, so that a test fails rather than hangs.
-	patience = time.Minute
 
 	// User can log in with SASL.
 	User = "alice"
@@ -70,8 +67,8 @@ func startIn[S any](dir string, extra map[string]string, start func(string, map[
 func StartEnsemble(t testing.TB, settings map[string]string) Ensemble {
 	t.Helper()
 	servers, err := startIn(t.TempDir(), settings, startEnsemble)
-	Must(t, err)
-	t.Cleanup(func() { Must(t, servers.Stop()) })
+	expect.OK(t, err)
+	t.Cleanup(func() { expect.OK(t, servers.Stop()) })
 	return servers
 }
 
@@ -83,8 +80,8 @@ func StartSecure(t testing.TB, keyStore, trustStore string) string {
 		"ssl.keyStore.location": keyStore, "ssl.keyStore.type": "PEM",
 		"ssl.trustStore.location": trustStore, "ssl.trustStore.type": "PEM",
 	}, startStandalone)
-	Must(t, err)
-	t.Cleanup(func() { Must(t, server.Stop()) })
+	expect.OK(t, err)
+	t.Cleanup(func() { expect.OK(t, server.Stop()) })
 	return server.SecureAddr()
 }
 
@@ -113,16 +110,16 @@ var roots atomic.Int32
 // NewRoot creates a node on the shared server for the test to use as its chroot.
 func NewRoot(t testing.TB) string {
 	t.Helper()
-	root, err := Connect(t, Addr()).Create(Context(t), fmt.Sprintf("/test-%d", roots.Add(1)), nil)
-	Must(t, err)
+	root, err := Connect(t, Addr()).Create(expect.Context(t), fmt.Sprintf("/test-%d", roots.Add(1)), nil)
+	expect.OK(t, err)
 	return root
 }
 
 // Connect opens a session that is closed when the test ends.
 func Connect(t testing.TB, servers string, options ...client.Option) *client.Client {
 	t.Helper()
-	zk, err := client.Connect(Context(t), servers, append([]client.Option{client.WithSessionTimeout(patience / 2)}, options...)...)
-	Must(t, err)
+	zk, err := client.Connect(expect.Context(t), servers, append([]client.Option{client.WithSessionTimeout(expect.Patience / 2)}, options...)...)
+	expect.OK(t, err)
 	t.Cleanup(func() { _ = zk.Close() }) // it fails if the test has left no server
 	return zk
 }
@@ -136,64 +133,10 @@ func Pair(t testing.TB, options ...client.Option) (proxied, direct *client.Clien
 	return proxied, Connect(t, Addr()+root), proxy
 }
 
-// Context ends with the test, or when the test has taken far too long.
-func Context(t testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
-	t.Cleanup(cancel)
-	return ctx
-}
-
-// Must fails the test on an error.
-func Must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-// Is fails the test unless err matches every target.
-func Is(t testing.TB, err error, targets ...error) {
-	t.Helper()
-	for _, target := range targets {
-		if !errors.Is(err, target) {
-			t.Fatalf("got the error %q, want one that matches %q", fmt.Sprint(err), target)
-		}
-	}
-}
-
-// Equal fails the test unless got and want are deeply equal.
-func Equal[T any](t testing.TB, got, want T) {
-	t.Helper()
-	if !reflect.DeepEqual(got, want) {
-		t.Fatalf("got %+v, want %+v", got, want)
-	}
-}
-
-// Eventually waits until holds returns true.
-func Eventually(t testing.TB, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}
-
-// Receive waits for a channel's next value, or for it to be closed.
-func Receive[T any](t testing.TB, from <-chan T) (value T) {
-	t.Helper()
-	select {
-	case value = <-from:
-	case <-Context(t).Done():
-		t.Fatal("gave up waiting for a channel")
-	}
-	return value
-}
-
 // AwaitState waits until a session is in a state.
 func AwaitState(t testing.TB, zk *client.Client, want client.State) {
 	t.Helper()
-	for state := range zk.States(Context(t)) {
+	for state := range zk.States(expect.Context(t)) {
 		if state == want {
 			return
 		}

@@ -46,7 +46,7 @@ type Cluster struct {
 	Members []*Member
 
 	options Options
-	links   map[route]*link
+	links   []link
 }
 
 // New chooses ports and writes the configuration, but starts no server.
@@ -59,7 +59,7 @@ func New(options Options) (*Cluster, error) {
 	if n := len(options.DataDirs); n != 0 && n != size {
 		return nil, fmt.Errorf("cluster: %d data directories for %d members", n, size)
 	}
-	c := &Cluster{options: options, links: map[route]*link{}}
+	c := &Cluster{options: options}
 	for i := range size {
 		m, err := c.newMember(i)
 		if err != nil {
@@ -137,7 +137,7 @@ func (c *Cluster) KillAll() error { return c.each((*Member).Kill) }
 func (c *Cluster) Close() error {
 	err := c.KillAll()
 	for _, l := range c.links {
-		l.close()
+		l.Close()
 	}
 	return err
 }

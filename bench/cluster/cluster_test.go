@@ -10,18 +10,12 @@ import (
 	"time"
 
 	"github.com/troupe-zk/troupe/bench/cluster"
+	"github.com/troupe-zk/troupe/bench/expect"
 )
 
 func TestMain(m *testing.M) {
 	defer cluster.RemoveBinary()
 	m.Run()
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func eachKind(t *testing.T, test func(context.Context, *testing.T, cluster.Kind)) {
@@ -40,24 +34,24 @@ func TestEachFaultMovesTheLead(t *testing.T) {
 	c, err := cluster.Start(ctx, cluster.Options{
 		Dir: t.TempDir(), Voters: 3, Proxied: true, Settings: map[string]string{"tickTime": "100"},
 	})
-	must(t, err)
+	expect.OK(t, err)
 	defer c.Close()
 	partition := func(m *cluster.Member) error { return c.Partition(m) }
 	for _, fault := range []func(*cluster.Member) error{partition, (*cluster.Member).Pause, (*cluster.Member).Kill} {
 		old, err := c.Leader(ctx)
-		must(t, err)
-		must(t, fault(old))
+		expect.OK(t, err)
+		expect.OK(t, fault(old))
 		for leader := old; leader == old; {
 			leader, err = c.Leader(ctx)
-			must(t, err)
-			must(t, ctx.Err())
+			expect.OK(t, err)
+			expect.OK(t, ctx.Err())
 		}
 		c.Heal()
-		must(t, old.Start())
-		must(t, old.Resume())
-		must(t, c.AwaitServing(ctx))
+		expect.OK(t, old.Start())
+		expect.OK(t, old.Resume())
+		expect.OK(t, c.AwaitServing(ctx))
 	}
-	must(t, c.StopAll())
+	expect.OK(t, c.StopAll())
 	if slices.ContainsFunc(c.Members, func(m *cluster.Member) bool { return m.Pid() != 0 }) {
 		t.Error("a member runs after StopAll")
 	}

@@ -64,13 +64,11 @@ func (c *Cluster) settingsOf(m *Member) (map[string]string, error) {
 func (c *Cluster) serverLine(from, to *Member) (string, error) {
 	peer, election := to.PeerAddr, to.ElectionAddr
 	if c.options.Proxied && from != to {
-		l := newLink()
-		c.links[route{from, to}] = l
 		var err error
-		if peer, err = l.forward(peer); err != nil {
+		if peer, err = c.addLink(from, to, peer); err != nil {
 			return "", err
 		}
-		if election, err = l.forward(election); err != nil {
+		if election, err = c.addLink(from, to, election); err != nil {
 			return "", err
 		}
 	}

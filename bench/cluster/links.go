@@ -2,24 +2,54 @@ package cluster
 
 import (
 	"errors"
-	"net"
 	"slices"
-	"sync"
 
-	"github.com/troupe-zk/troupe/netio"
+	"github.com/troupe-zk/troupe/bench/proxy"
 )
+
+var errNotProxied = errors.New("cluster: a fault of the network needs Options.Proxied")
+
+// link carries the connections that one member dials to one port of another.
+type link struct {
+	*proxy.Proxy
+	from, to *Member
+}
 
 // Partition parts the given members from all others, until Heal. Nothing is
 // closed: traffic across the divide is held up, as when packets are lost.
 // Clients still reach every member. It needs Options.Proxied.
 func (c *Cluster) Partition(side ...*Member) error {
 	if !c.options.Proxied {
-		return errors.New("cluster: Partition needs Options.Proxied")
+		return errNotProxied
 	}
-	for r, l := range c.links {
-		if slices.Contains(side, r.from) != slices.Contains(side, r.to) {
-			l.hold(true)
+	for _, l := range c.links {
+		if slices.Contains(side, l.from) != slices.Contains(side, l.to) {
+			l.Hold()
 		}
+	}
+	return nil
+}
+
+// Sever is Partition for the link between two members alone.
+func (c *Cluster) Sever(a, b *Member) error {
+	if !c.options.Proxied {
+		return errNotProxied
+	}
+	for _, l := range c.links {
+		if l.from == a && l.to == b || l.from == b && l.to == a {
+			l.Hold()
+		}
+	}
+	return nil
+}
+
+// SetPath puts a long or lossy path between every two members. It needs Options.Proxied.
+func (c *Cluster) SetPath(path proxy.Path) error {
+	if !c.options.Proxied {
+		return errNotProxied
+	}
+	for _, l := range c.links {
+		l.SetPath(path)
 	}
 	return nil
 }
@@ -27,133 +57,26 @@ func (c *Cluster) Partition(side ...*Member) error {
 // Heal ends all partitions. What was held up then arrives, late.
 func (c *Cluster) Heal() {
 	for _, l := range c.links {
-		l.hold(false)
+		l.Heal()
 	}
 }
 
 // ResetLinks closes a member's present connections with the others. They may
 // dial again at once. It does nothing without Options.Proxied.
 func (c *Cluster) ResetLinks(m *Member) {
-	for r, l := range c.links {
-		if r.from == m || r.to == m {
-			l.reset()
+	for _, l := range c.links {
+		if l.from == m || l.to == m {
+			l.Cut()
 		}
 	}
 }
 
-type route struct{ from, to *Member }
-
-// link carries the connections that one member dials to another.
-type link struct {
-	listeners []net.Listener
-	running   sync.WaitGroup
-
-	mu           sync.Mutex
-	released     *sync.Cond
-	held, closed bool
-	conns        map[net.Conn]struct{}
-}
-
-func newLink() *link {
-	l := &link{conns: map[net.Conn]struct{}{}}
-	l.released = sync.NewCond(&l.mu)
-	return l
-}
-
-// forward returns a new address that leads to target.
-func (l *link) forward(target string) (string, error) {
-	listener, err := net.Listen("tcp", netio.Loopback(0))
+// addLink returns the address at which from reaches a port of to.
+func (c *Cluster) addLink(from, to *Member, target string) (string, error) {
+	p, err := proxy.Listen(target)
 	if err != nil {
 		return "", err
 	}
-	l.listeners = append(l.listeners, listener)
-	l.running.Go(func() {
-		for {
-			caller, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			l.running.Go(func() { l.serve(caller, target) })
-		}
-	})
-	return listener.Addr().String(), nil
-}
-
-func (l *link) serve(caller net.Conn, target string) {
-	defer l.drop(caller)
-	if !l.track(caller) {
-		return
-	}
-	l.awaitRelease()
-	callee, err := net.Dial("tcp", target)
-	if err != nil {
-		return
-	}
-	defer l.drop(callee)
-	if l.track(callee) {
-		l.running.Go(func() { l.relay(callee, caller) })
-		l.relay(caller, callee)
-	}
-}
-
-// relay holds up the end of a stream just as it does the bytes.
-func (l *link) relay(from, to net.Conn) {
-	defer l.drop(to)
-	buffer := make([]byte, 32<<10)
-	for {
-		n, readErr := from.Read(buffer)
-		l.awaitRelease()
-		if _, err := to.Write(buffer[:n]); err != nil || readErr != nil {
-			return
-		}
-	}
-}
-
-func (l *link) track(conn net.Conn) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.conns[conn] = struct{}{}
-	return !l.closed
-}
-
-func (l *link) drop(conn net.Conn) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	delete(l.conns, conn)
-	_ = conn.Close()
-}
-
-func (l *link) awaitRelease() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for l.held && !l.closed {
-		l.released.Wait()
-	}
-}
-
-func (l *link) hold(held bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.held = held
-	l.released.Broadcast()
-}
-
-func (l *link) reset() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for conn := range l.conns {
-		_ = conn.Close()
-	}
-}
-
-func (l *link) close() {
-	for _, listener := range l.listeners {
-		_ = listener.Close()
-	}
-	l.mu.Lock()
-	l.closed = true
-	l.released.Broadcast()
-	l.mu.Unlock()
-	l.reset()
-	l.running.Wait()
+	c.links = append(c.links, link{p, from, to})
+	return p.Addr(), nil
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/troupe-zk/troupe/bench/cluster"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/zab"
 )
@@ -36,10 +37,10 @@ func newServer(t *testing.T, options cluster.Options) *server {
 	s := &server{t: t, kind: options.Kind, begun: time.Now(), sessions: []jute.SessionID{0}, times: map[zab.Zxid]int64{0: 0}}
 	c := start(t, options)
 	s.cluster = c
-	leader, err := c.Leader(patient(t))
-	must(t, err)
-	status, err := leader.Status(patient(t))
-	must(t, err)
+	leader, err := c.Leader(expect.Context(t))
+	expect.OK(t, err)
+	status, err := leader.Status(expect.Context(t))
+	expect.OK(t, err)
 	s.base = zab.Zxid(status.Zxid) >> 32 << 32
 	s.addrs = append([]string{leader.Addr}, slices.DeleteFunc(c.Addrs(), func(addr string) bool { return addr == leader.Addr })...)
 	return s

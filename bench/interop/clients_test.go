@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/troupe-zk/troupe/bench/cluster"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/netio/certs/certtest"
 )
 
@@ -79,17 +80,17 @@ func TestClients(t *testing.T) {
 // compileJava builds testdata's programs, and returns the start of their command line.
 func compileJava(t *testing.T) []string {
 	classpath, err := cluster.ApacheClasspath()
-	must(t, err)
+	expect.OK(t, err)
 	classes := t.TempDir()
 	classpath += ":" + curatorJars + ":" + classes
 	sources, err := filepath.Glob("testdata/*.java")
-	must(t, err)
+	expect.OK(t, err)
 	run(t, "", append([]string{"javac", "-J-XX:TieredStopAtLevel=1", "-proc:none", "-cp", classpath, "-d", classes}, sources...)...)
 	return slices.Clip(slices.Concat([]string{"java", "-cp", classpath, "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"}, cluster.QuickJVM))
 }
 
 func command(t *testing.T, words []string) *exec.Cmd {
-	cmd := exec.CommandContext(patient(t), words[0], words[1:]...)
+	cmd := exec.CommandContext(expect.Context(t), words[0], words[1:]...)
 	cmd.Env, cmd.WaitDelay = append(os.Environ(), "CLIENT_JVMFLAGS="+strings.Join(cluster.QuickJVM, " ")), time.Second
 	return cmd
 }
@@ -115,10 +116,10 @@ func converse(t *testing.T, c *cluster.Cluster, words ...string) {
 	cmd := command(t, words)
 	cmd.Stderr = &log
 	in, err := cmd.StdinPipe()
-	must(t, err)
+	expect.OK(t, err)
 	out, err := cmd.StdoutPipe()
-	must(t, err)
-	must(t, cmd.Start())
+	expect.OK(t, err)
+	expect.OK(t, cmd.Start())
 	var said []string
 	for lines := bufio.NewScanner(out); lines.Scan(); {
 		if said = append(said, lines.Text()); lines.Text() == "kill the leader" {
@@ -133,13 +134,13 @@ func converse(t *testing.T, c *cluster.Cluster, words ...string) {
 
 func replaceLeader(t *testing.T, c *cluster.Cluster) {
 	t.Helper()
-	leader, err := c.Leader(patient(t))
-	must(t, err)
-	must(t, leader.Kill())
-	_, err = c.Leader(patient(t))
-	must(t, err)
-	must(t, leader.Start())
-	must(t, c.AwaitServing(patient(t)))
+	leader, err := c.Leader(expect.Context(t))
+	expect.OK(t, err)
+	expect.OK(t, leader.Kill())
+	_, err = c.Leader(expect.Context(t))
+	expect.OK(t, err)
+	expect.OK(t, leader.Start())
+	expect.OK(t, c.AwaitServing(expect.Context(t)))
 }
 
 // wantAll fails unless each pattern matches within a line of the output.

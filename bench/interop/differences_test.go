@@ -16,7 +16,7 @@ import (
 type difference struct {
 	name, reason string
 	// show works below root, through a new session.
-	show           func(w *wire, root string) string
+	show           func(w *link, root string) string
 	apache, troupe string
 }
 
@@ -81,11 +81,11 @@ func addPersistent(path string) request {
 	return request{op: jute.OpAddWatch, body: &jute.AddWatchRequest{Path: path}}
 }
 
-func hide(w *wire, path string) {
+func hide(w *link, path string) {
 	w.call(single(jute.Op{Type: jute.OpSetACL, Path: path, ACL: []jute.ACL{{Perms: jute.PermWrite, ID: jute.Anyone}}}))
 }
 
-func eventZxid(w *wire, root string) string {
+func eventZxid(w *link, root string) string {
 	answers := w.call(watch(jute.OpGetData, root), set(root))
 	switch answers[1].Zxid {
 	case jute.NoZxid:
@@ -97,56 +97,56 @@ func eventZxid(w *wire, root string) string {
 	}
 }
 
-func create2InMulti(w *wire, root string) string {
+func create2InMulti(w *link, root string) string {
 	a := w.reply(multi(jute.Op{Type: jute.OpCreate2, Path: root + "/a", ACL: jute.OpenACL()}))
 	return a.body.(*jute.MultiReply).Results[0].Type.String()
 }
 
-func badFlagsInMulti(w *wire, root string) string {
+func badFlagsInMulti(w *link, root string) string {
 	return outcomes(w.call(multi(jute.Op{Type: jute.OpCreate, Path: root + "/a", ACL: jute.OpenACL(), Mode: 7})))
 }
 
-func existsNeedsRead(w *wire, root string) string {
+func existsNeedsRead(w *link, root string) string {
 	hide(w, root)
 	return outcomes(w.call(read(jute.OpExists, root)))
 }
 
-func modesCoexist(w *wire, root string) string {
+func modesCoexist(w *link, root string) string {
 	return outcomes(w.call(addPersistent(root), watch(jute.OpGetData, root), set(root), set(root)))
 }
 
-func removeByMode(w *wire, root string) string {
+func removeByMode(w *link, root string) string {
 	return outcomes(w.call(addPersistent(root), request{op: jute.OpRemoveWatches, body: &jute.WatchesRequest{Path: root, Type: jute.WatcherPersistent}}))
 }
 
-func checkWatchesIsOwn(w *wire, root string) string {
+func checkWatchesIsOwn(w *link, root string) string {
 	w.server.open(0).call(watch(jute.OpGetData, root))
 	return outcomes(w.call(request{op: jute.OpCheckWatches, body: &jute.WatchesRequest{Path: root, Type: jute.WatcherData}}))
 }
 
-func catchUpChecksACL(w *wire, root string) string {
+func catchUpChecksACL(w *link, root string) string {
 	hide(w, root)
 	return outcomes(w.call(request{op: jute.OpSetWatches, body: &jute.SetWatchesRequest{Exist: []string{root}}}))
 }
 
-func wrongPassword(w *wire, _ string) string {
-	hello := w.resumption()
+func wrongPassword(w *link, _ string) string {
+	hello := w.Resumption()
 	hello.Password = []byte("not the password")
 	w.server.dial(0).greet(hello)
 	return outcomes(w.call(barrier))
 }
 
-func clientFromTheFuture(w *wire, _ string) string {
+func clientFromTheFuture(w *link, _ string) string {
 	return w.server.dial(0).greet(jute.ConnectRequest{LastZxidSeen: 1 << 30, TimeoutMillis: 10_000, Session: 77, HasReadOnly: true})
 }
 
-func emptyPathCount(w *wire, _ string) string {
+func emptyPathCount(w *link, _ string) string {
 	count := func(path string) int32 {
 		return w.reply(request{op: jute.OpGetAllChildrenNumber, body: &jute.PathRequest{Path: path}}).body.(*jute.CountReply).Count
 	}
 	return fmt.Sprint(count("")-count("/"), " more")
 }
 
-func syncEchoesBytes(w *wire, _ string) string {
+func syncEchoesBytes(w *link, _ string) string {
 	return w.reply(request{op: jute.OpSync, body: &jute.PathRequest{Path: "/\xff"}}).body.(*jute.PathReply).Path
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/troupe-zk/troupe/bench/cluster"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/jute"
 )
 
@@ -40,20 +41,20 @@ func (s *server) follower() int {
 
 func localSessions(s *server) []string {
 	w := s.open(1)
-	seen := []string{outcomes(w.call(create("/local", ""))), s.dial(2).greet(w.resumption())}
+	seen := []string{outcomes(w.call(create("/local", ""))), s.dial(2).greet(w.Resumption())}
 	seen = append(seen, outcomes(w.call(createAs(jute.OpCreate, jute.ModeEphemeral, "/upgrade", 0))))
 	moved := s.dial(2)
-	return append(seen, moved.greet(w.resumption()), outcomes(moved.call(request{op: jute.OpCloseSession})))
+	return append(seen, moved.greet(w.Resumption()), outcomes(moved.call(request{op: jute.OpCloseSession})))
 }
 
-func movedSession(old *wire, root string) string {
+func movedSession(old *link, root string) string {
 	old.call(createAs(jute.OpCreate, jute.ModeEphemeral, root+"/upgrade", 0))
 	moved := old.server.dial(1)
-	moved.greet(old.resumption())
+	moved.greet(old.Resumption())
 	return strings.Join([]string{outcomes(old.call(set(root))), outcomes(old.call(set(root))), outcomes(moved.call(set(root)))}, "; ")
 }
 
-func emptyReconfig(w *wire, _ string) string {
+func emptyReconfig(w *link, _ string) string {
 	return outcomes(w.call(request{op: jute.OpReconfig, body: &jute.ReconfigRequest{Version: jute.AnyVersion}}))
 }
 
@@ -90,11 +91,11 @@ func readOnly(s *server) []string {
 		if m.Addr == s.addrs[last] {
 			survivor = m
 		} else {
-			must(s.t, m.Kill())
+			expect.OK(s.t, m.Kill())
 		}
 	}
-	for ctx, mode := patient(s.t), ""; mode != "ro"; time.Sleep(10 * time.Millisecond) {
-		must(s.t, ctx.Err())
+	for ctx, mode := expect.Context(s.t), ""; mode != "ro"; time.Sleep(10 * time.Millisecond) {
+		expect.OK(s.t, ctx.Err())
 		mode, _ = survivor.Word(ctx, "isro") // it may hang up while it changes roles
 	}
 	w, hello := s.dial(last), jute.ConnectRequest{TimeoutMillis: 60_000, HasReadOnly: true}

@@ -59,9 +59,9 @@ func createAs(op jute.OpCode, mode jute.CreateMode, path string, ttl int64) requ
 }
 
 // awaitGone returns once the node does not exist.
-func awaitGone(w *wire, path string) {
+func awaitGone(w *link, path string) {
 	if w.reply(watch(jute.OpGetData, path)).Code == jute.OK {
-		w.read()
+		w.Next()
 	}
 }
 
@@ -69,7 +69,7 @@ func expiry(s *server) []string {
 	idle, witness := s.dial(0), s.open(0)
 	seen := []string{idle.greet(jute.ConnectRequest{TimeoutMillis: 2000}), outcomes(idle.call(createAs(jute.OpCreate, jute.ModeEphemeral, "/idle", 0)))}
 	awaitGone(witness, "/idle")
-	return append(seen, outcomes(witness.call(read(jute.OpExists, "/idle"))), s.dial(0).greet(idle.resumption()), outcomes(idle.call(barrier)))
+	return append(seen, outcomes(witness.call(read(jute.OpExists, "/idle"))), s.dial(0).greet(idle.Resumption()), outcomes(idle.call(barrier)))
 }
 
 func sweeps(s *server) []string {
@@ -94,13 +94,13 @@ func frameLimit(s *server) []string {
 	ofSize := func(size int) string {
 		return outcomes(w.call(single(jute.Op{Type: jute.OpSetData, Path: "/", Data: make([]byte, size-overhead), Version: jute.AnyVersion})))
 	}
-	return []string{ofSize(limit), ofSize(limit + 1), s.dial(0).greet(w.resumption())}
+	return []string{ofSize(limit), ofSize(limit + 1), s.dial(0).greet(w.Resumption())}
 }
 
 func secondConnection(s *server) []string {
 	first, second := s.open(0), s.dial(0)
 	first.call(login("alice:a"), watch(jute.OpExists, "/second"))
-	hello := first.resumption()
+	hello := first.Resumption()
 	hello.TimeoutMillis = 600_000
 	greeting := second.greet(hello)
 	identities := second.reply(request{op: jute.OpWhoAmI})

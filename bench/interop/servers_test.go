@@ -3,12 +3,12 @@
 package interop
 
 import (
-	"context"
 	"maps"
 	"testing"
 	"time"
 
 	"github.com/troupe-zk/troupe/bench/cluster"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/acl"
 )
 
@@ -22,19 +22,6 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func patient(t *testing.T) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
-	t.Cleanup(cancel)
-	return ctx
-}
-
 // start runs servers with every optional node feature on, until the test ends.
 func start(t *testing.T, options cluster.Options) *cluster.Cluster {
 	t.Helper()
@@ -45,7 +32,7 @@ func start(t *testing.T, options cluster.Options) *cluster.Cluster {
 	maps.Copy(settings, options.Settings)
 	options.Dir, options.Settings = t.TempDir(), settings
 	c, err := cluster.New(options)
-	must(t, err)
+	expect.OK(t, err)
 	t.Cleanup(func() {
 		for _, m := range c.Members {
 			if err := m.Crashed(); err != nil {
@@ -54,9 +41,9 @@ func start(t *testing.T, options cluster.Options) *cluster.Cluster {
 				t.Logf("the log of %v ends:\n%s", m, m.LogTail(5))
 			}
 		}
-		must(t, c.Close())
+		expect.OK(t, c.Close())
 	})
-	must(t, c.StartAll())
-	must(t, c.AwaitServing(patient(t)))
+	expect.OK(t, c.StartAll())
+	expect.OK(t, c.AwaitServing(expect.Context(t)))
 	return c
 }

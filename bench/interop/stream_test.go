@@ -41,13 +41,13 @@ func TestStreamEnsemble(t *testing.T) {
 
 // keepMoving pings a member until the test ends, since Apache 3.8.0 can sit on
 // a request until the next one arrives (ZOOKEEPER-4537).
-func keepMoving(w *wire) {
+func keepMoving(w *link) {
 	var ping jute.Writer
 	ping.EndFrame(ping.BeginRequest(jute.XidPing, jute.OpPing))
-	_ = w.conn.SetDeadline(time.Time{})
+	_ = w.SetDeadline(time.Time{})
 	go func() {
 		for err := error(nil); err == nil; time.Sleep(5 * time.Millisecond) {
-			if _, err = w.conn.Write(ping.Bytes()); err == nil {
+			if _, err = w.Write(ping.Bytes()); err == nil {
 				_, err = w.in.Discard(20)
 			}
 		}
@@ -56,7 +56,7 @@ func keepMoving(w *wire) {
 
 // twin is the same session on both servers.
 type twin struct {
-	apache, troupe *wire
+	apache, troupe *link
 	name           string
 	// lasting sessions use addWatch, and the others one-shot watches.
 	lasting bool
@@ -162,10 +162,10 @@ func (s *stream) mayRead(tw *twin, path string) bool {
 // resume moves a session to any member, and claims watches as of a while ago.
 func (s *stream) resume(tw *twin) {
 	member := s.Int()
-	move := func(old *wire) (*wire, string) {
-		_ = old.conn.Close()
+	move := func(old *link) (*link, string) {
+		_ = old.Close()
 		w := old.server.dial(member)
-		return w, w.greet(old.resumption())
+		return w, w.greet(old.Resumption())
 	}
 	var want, got string
 	tw.apache, want = move(tw.apache)
@@ -187,7 +187,7 @@ func (s *stream) resume(tw *twin) {
 		op = jute.OpSetWatches
 	}
 	since := s.latest - min(s.latest, zab.Zxid(s.IntN(100)))
-	call := func(w *wire) []answer {
+	call := func(w *link) []answer {
 		own := claim
 		own.RelativeZxid = w.server.absolute(since)
 		if op == jute.OpSetWatches {

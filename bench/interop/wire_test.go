@@ -3,17 +3,12 @@
 package interop
 
 import (
-	"bufio"
 	"encoding/binary"
-	"errors"
 	"fmt"
-	"io"
-	"net"
-	"os"
 	"strconv"
 	"testing"
-	"time"
 
+	"github.com/troupe-zk/troupe/bench/wire"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/zab"
 )
@@ -45,93 +40,53 @@ type opBody jute.Op
 func (o *opBody) Encode(w *jute.Writer) { (*jute.Op)(o).EncodeBody(w) }
 func (o *opBody) Decode(r *jute.Reader) { (*jute.Op)(o).DecodeBody(o.Type, r) }
 
-// wire is a connection that does nothing unasked: no pings and no retries.
-type wire struct {
-	t       *testing.T
-	server  *server
-	conn    net.Conn
-	in      *bufio.Reader
-	xid     jute.Xid
-	granted jute.ConnectReply
+// link is a connection whose answers are described alike for both servers.
+type link struct {
+	*wire.Conn
+	t      *testing.T
+	server *server
 }
 
-func (s *server) dial(member int) *wire {
+func (s *server) dial(member int) *link {
 	s.t.Helper()
-	conn, err := net.Dial("tcp", s.addrs[member%len(s.addrs)])
-	must(s.t, err)
-	s.t.Cleanup(func() { _ = conn.Close() })
-	return &wire{t: s.t, server: s, conn: conn, in: bufio.NewReader(conn)}
+	return &link{wire.Dial(s.t, s.addrs[member%len(s.addrs)]), s.t, s}
 }
 
 // open starts a session that outlives the test.
-func (s *server) open(member int) *wire {
+func (s *server) open(member int) *link {
 	s.t.Helper()
 	w := s.dial(member)
-	if answer := w.greet(jute.ConnectRequest{TimeoutMillis: 3_600_000, HasReadOnly: true}); w.granted.Session == 0 {
+	if answer := w.greet(wire.Hello()); w.Granted.Session == 0 {
 		s.t.Fatalf("%v refuses a session: %s", s.kind, answer)
 	}
 	return w
 }
 
-func (w *wire) resumption() jute.ConnectRequest {
-	return jute.ConnectRequest{TimeoutMillis: w.granted.TimeoutMillis, Session: w.granted.Session, Password: w.granted.Password[:]}
-}
-
 // greet does the handshake and describes the answer.
-func (w *wire) greet(hello jute.ConnectRequest) string {
-	var out jute.Writer
-	frame := out.BeginFrame()
-	hello.Encode(&out)
-	out.EndFrame(frame)
-	w.write(out.Bytes())
-	payload := w.read()
+func (w *link) greet(hello jute.ConnectRequest) string {
+	payload := w.Greet(hello)
 	if payload == nil {
 		return closed
 	}
-	w.granted.Decode(jute.NewReader(payload))
 	return fmt.Sprintf("%d bytes, timeout %d, session %d, read-only %t",
-		len(payload), w.granted.TimeoutMillis, w.server.sessionNumber(w.granted.Session), w.granted.ReadOnly)
-}
-
-func (w *wire) write(frames []byte) {
-	_ = w.conn.SetDeadline(time.Now().Add(patience))
-	_, _ = w.conn.Write(frames) // the next read shows a closed socket
-}
-
-// read returns the next frame's payload, or nil if the server has hung up.
-func (w *wire) read() []byte {
-	var size uint32
-	err := binary.Read(w.in, binary.BigEndian, &size)
-	payload := make([]byte, size)
-	if err == nil {
-		_, err = io.ReadFull(w.in, payload)
-	}
-	if errors.Is(err, os.ErrDeadlineExceeded) {
-		w.t.Fatalf("%v does not answer", w.server.kind)
-	}
-	if err != nil {
-		return nil
-	}
-	return payload
+		len(payload), w.Granted.TimeoutMillis, w.server.sessionNumber(w.Granted.Session), w.Granted.ReadOnly)
 }
 
 // call pipelines requests, and returns all that arrives up to the last reply.
-func (w *wire) call(requests ...request) (answers []answer) {
-	var out jute.Writer
+func (w *link) call(requests ...request) (answers []answer) {
+	var frames []byte
 	for _, r := range requests {
-		w.xid++
-		frame := out.BeginRequest(w.xid, r.op)
-		if body := out.Len(); r.body != nil {
-			r.body.Encode(&out)
-			if r.keep > 0 {
-				out.Truncate(min(body+r.keep, out.Len()-1))
-			}
+		frame := w.Request(r.op, r.body)
+		if r.body != nil && r.keep > 0 {
+			const prefixSize, headerSize = 4, 8
+			frame = frame[:min(prefixSize+headerSize+r.keep, len(frame)-1)]
+			binary.BigEndian.PutUint32(frame, uint32(len(frame)-prefixSize))
 		}
-		out.EndFrame(frame)
+		frames = append(frames, frame...)
 	}
-	w.write(out.Bytes())
+	w.Send(frames)
 	for len(requests) > 0 {
-		payload := w.read()
+		payload := w.Next()
 		if payload == nil {
 			return append(answers, answer{hungUp: true})
 		}
@@ -144,7 +99,7 @@ func (w *wire) call(requests ...request) (answers []answer) {
 }
 
 // reply makes one call, and leaves out the events.
-func (w *wire) reply(r request) answer {
+func (w *link) reply(r request) answer {
 	answers := w.call(r)
 	return answers[len(answers)-1]
 }

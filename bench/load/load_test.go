@@ -3,29 +3,22 @@ package load
 import (
 	"encoding/binary"
 	"errors"
-	"io"
 	"math"
-	"net"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/troupe-zk/troupe/actors/peer"
+	"github.com/troupe-zk/troupe/bench/expect"
+	"github.com/troupe-zk/troupe/bench/proxy"
 	"github.com/troupe-zk/troupe/messages/jute"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func startServer(t *testing.T) string {
 	t.Helper()
 	p, err := peer.Start(peer.Options{})
-	must(t, err)
-	t.Cleanup(func() { must(t, p.Stop()) })
+	expect.OK(t, err)
+	t.Cleanup(func() { expect.OK(t, p.Stop()) })
 	return p.Addr()
 }
 
@@ -33,7 +26,7 @@ func startServer(t *testing.T) string {
 func collect(t *testing.T, opts Options, n int64) (*Sample, error) {
 	t.Helper()
 	run, err := Start(opts)
-	must(t, err)
+	expect.OK(t, err)
 	total := NewSample()
 	for total.Requests < n {
 		sample, err := run.Take(t.Context(), time.Millisecond)
@@ -60,7 +53,7 @@ func TestLoads(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			test.opts.Servers, test.opts.Prefix = []string{addr}, DefaultPrefix
 			s, err := collect(t, test.opts, test.replies)
-			must(t, err)
+			expect.OK(t, err)
 			reads := 100 * float64(s.Requests-s.Writes) / float64(s.Requests)
 			// Each session's choices are seeded, so this cannot fail by chance.
 			if math.Abs(reads-test.opts.ReadPercent) > 100/math.Sqrt(float64(test.replies)) {
@@ -72,45 +65,23 @@ func TestLoads(t *testing.T) {
 		})
 	}
 	c, err := Dial(addr)
-	must(t, err)
+	expect.OK(t, err)
 	defer c.Drop()
 	var left jute.NamesReply
-	must(t, c.Call(jute.OpGetChildren, &jute.ReadRequest{Path: "/"}, &left))
+	expect.OK(t, c.Call(jute.OpGetChildren, &jute.ReadRequest{Path: "/"}, &left))
 	if len(left.Names) != 1 {
 		t.Errorf("the root holds %q, want only zookeeper", left.Names)
 	}
 }
 
-// tamper relays one connection, and lets change alter or end the tenth frame from the server.
-func tamper(t *testing.T, target string, change func(payload []byte) (keepOpen bool)) string {
-	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
-	t.Cleanup(func() { listener.Close() })
-	server, err := net.Dial("tcp", target)
-	must(t, err)
-	go func() {
-		defer server.Close()
-		client, err := listener.Accept()
-		if err != nil {
-			return
-		}
-		defer client.Close()
-		go func() { _, _ = io.Copy(server, client) }()
-		for n, open := 1, true; open; n++ {
-			frame := make([]byte, lengthSize)
-			if _, err := io.ReadFull(server, frame); err != nil {
-				return
-			}
-			frame = append(frame, make([]byte, binary.BigEndian.Uint32(frame))...)
-			if _, err := io.ReadFull(server, frame[lengthSize:]); err != nil {
-				return
-			}
-			open = n != 10 || change(frame[lengthSize:])
-			_, _ = client.Write(frame)
-		}
-	}()
-	return listener.Addr().String()
+// tamper lets change alter the ninth reply on a connection, or end that connection.
+func tamper(t *testing.T, target string, change proxy.Filter) string {
+	p := proxy.For(t, target)
+	p.Inspect(func() (_, replies proxy.Filter) {
+		n := 0
+		return nil, func(payload []byte) bool { n++; return n != 9 || change(payload) }
+	})
+	return p.Addr()
 }
 
 func TestWrongRepliesEndTheRun(t *testing.T) {
@@ -146,17 +117,17 @@ func TestWrongRepliesEndTheRun(t *testing.T) {
 func TestResumeAndRepeat(t *testing.T) {
 	addr := startServer(t)
 	c, err := Dial(addr)
-	must(t, err)
+	expect.OK(t, err)
 	_, err = c.Create("/mine", nil, jute.ModeEphemeral)
-	must(t, err)
+	expect.OK(t, err)
 	c, err = c.Resume(addr)
-	must(t, err)
+	expect.OK(t, err)
 	set := func(i int) jute.Message { return &jute.SetDataRequest{Path: "/mine", Version: int32(i)} }
-	must(t, c.Repeat(jute.OpSetData, 100, 7, set))
+	expect.OK(t, c.Repeat(jute.OpSetData, 100, 7, set))
 	if err := c.Repeat(jute.OpSetData, 1, 1, set); !errors.Is(err, jute.BadVersion) {
 		t.Errorf("a stale write gave %v", err)
 	}
-	must(t, c.Close())
+	expect.OK(t, c.Close())
 	if _, err := c.Resume(addr); !errors.Is(err, jute.SessionExpired) {
 		t.Errorf("resuming a closed session gave %v", err)
 	}

@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/troupe-zk/troupe/bench/expect"
 )
 
 const module = "github.com/troupe-zk/troupe"
@@ -17,21 +19,14 @@ const module = "github.com/troupe-zk/troupe"
 // public lists what docs/extending.md promises.
 var public = []string{"actors/client", "actors/client/recipes", "actors/extend", "actors/peer", "actors/replicate", "cmd/cli"}
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func TestExamplesImportOnlyThePublicAPI(t *testing.T) {
 	files, err := filepath.Glob("*/*.go")
-	if check(t, err); len(files) == 0 {
+	if expect.OK(t, err); len(files) == 0 {
 		t.Fatal("there are no examples")
 	}
 	for _, name := range files {
 		file, err := parser.ParseFile(token.NewFileSet(), name, nil, parser.ImportsOnly)
-		check(t, err)
+		expect.OK(t, err)
 		for _, spec := range file.Imports {
 			if path, ours := strings.CutPrefix(strings.Trim(spec.Path.Value, `"`), module+"/"); ours && !slices.Contains(public, path) {
 				t.Errorf("%s imports %s", name, path)
@@ -42,14 +37,14 @@ func TestExamplesImportOnlyThePublicAPI(t *testing.T) {
 
 func TestExamplesBuildInAnotherModule(t *testing.T) {
 	root, err := filepath.Abs("../..")
-	check(t, err)
+	expect.OK(t, err)
 	dir := t.TempDir()
-	check(t, os.CopyFS(dir, os.DirFS(".")))
+	expect.OK(t, os.CopyFS(dir, os.DirFS(".")))
 	// Troupe's own requirements spare the new module a download.
 	for _, name := range []string{"go.mod", "go.sum"} {
 		text, err := os.ReadFile(filepath.Join(root, name))
-		check(t, err)
-		check(t, os.WriteFile(filepath.Join(dir, name), text, 0o600))
+		expect.OK(t, err)
+		expect.OK(t, os.WriteFile(filepath.Join(dir, name), text, 0o600))
 	}
 	for _, args := range [][]string{
 		{"mod", "edit", "-module", "example.com/mine", "-require", module + "@v0.0.0", "-replace", module + "=" + root},

@@ -11,6 +11,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/client"
 	"github.com/troupe-zk/troupe/actors/extend"
 	"github.com/troupe-zk/troupe/actors/peer"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/cmd/internal/inspect"
 	"github.com/troupe-zk/troupe/netio/report"
 )
@@ -38,12 +39,12 @@ func TestActorsNamesTheStuckOneAndFoldsACrowd(t *testing.T) {
 			return nil
 		}}},
 	})
-	check(t, err)
-	defer func() { check(t, server.Stop()) }()
+	expect.OK(t, err)
+	defer func() { expect.OK(t, server.Stop()) }()
 	var session *client.Client
 	for range 30 {
 		session, err = client.Connect(t.Context(), server.Addr(), client.WithSessionTimeout(patience))
-		check(t, err)
+		expect.OK(t, err)
 		defer session.Close()
 	}
 	defer release()
@@ -53,19 +54,19 @@ func TestActorsNamesTheStuckOneAndFoldsACrowd(t *testing.T) {
 	held := session.Start(t.Context(), client.CreateOp("/held", nil))
 
 	watch := command(t, t.TempDir(), "actors", "--admin", server.AdminAddr(), "--watch")
-	check(t, watch.Start())
+	expect.OK(t, watch.Start())
 	watch.await(`\npeer/\S*moody\S* is stuck`)
 	p := run(t, "actors", "--admin", server.AdminAddr())
 	p.await(`(?s)└─ connection × 26 more.*is stuck`)
 	p.await(`moody.*last failure: .*\\x1b\[2Jboom`)
 	run(t, "actors", "--admin", server.AdminAddr(), "--dot").await(`(?s)^digraph actors .*STUCK.*color=red`)
 	var root report.Actor
-	if check(t, json.Unmarshal([]byte(run(t, "actors", "--admin", server.AdminAddr(), "--json").out.String()), &root)); root.Name != "peer" {
+	if expect.OK(t, json.Unmarshal([]byte(run(t, "actors", "--admin", server.AdminAddr(), "--json").out.String()), &root)); root.Name != "peer" {
 		t.Errorf("the root is %q", root.Name)
 	}
 	release()
 	_, err = held.Wait()
-	check(t, err)
+	expect.OK(t, err)
 
 	wrong := command(t, t.TempDir(), "actors", "--admin", server.Addr())
 	if wrong.Run() == nil || !strings.Contains(wrong.out.String(), "--admin takes a server's admin port") {
@@ -76,11 +77,11 @@ func TestActorsNamesTheStuckOneAndFoldsACrowd(t *testing.T) {
 func TestStatusFindsTheOtherMembers(t *testing.T) {
 	t.Parallel()
 	ensemble, err := peer.StartEnsemble(peer.EnsembleOptions{Observers: 1})
-	check(t, err)
-	defer func() { check(t, ensemble.Stop()) }()
-	check(t, ensemble.StopPeer(2))
+	expect.OK(t, err)
+	defer func() { expect.OK(t, ensemble.Stop()) }()
+	expect.OK(t, ensemble.StopPeer(2))
 	leader, err := ensemble.AwaitLeader(t.Context())
-	check(t, err)
+	expect.OK(t, err)
 
 	first := strings.Replace(ensemble.Addrs()[0], "127.0.0.1", "localhost", 1)
 	args := []string{"status", "--timeout", patience.String(), "--server", first}
@@ -88,12 +89,12 @@ func TestStatusFindsTheOtherMembers(t *testing.T) {
 	p.await(`^ID .*\n 1  ` + first + ` .*\n 2 .* unreachable .*refused\n 3 .*\n 4 .* observer .*\n$`)
 	p.await(fmt.Sprintf(`\n %d .* leader +\d+ +0x[0-9a-f]{9} +0 `, leader.ID()))
 
-	check(t, ensemble.StopPeer(3))
+	expect.OK(t, ensemble.StopPeer(3))
 	p.eventually("the loss of the quorum", func() bool { return ensemble.Peer(1).Role() == peer.Looking })
 	p = command(t, t.TempDir(), append(args, "--json")...)
 	failed := p.Run() != nil
 	var status inspect.Status
-	if check(t, json.Unmarshal([]byte(p.out.String()), &status)); !failed || status.Writable || status.Members[0].Role != "looking" {
+	if expect.OK(t, json.Unmarshal([]byte(p.out.String()), &status)); !failed || status.Writable || status.Members[0].Role != "looking" {
 		t.Errorf("without a quorum it said: %s", &p.out)
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/netio"
 	"github.com/troupe-zk/troupe/persistence/zoocfg"
 )
@@ -30,13 +31,6 @@ func TestMain(m *testing.M) {
 
 // patience only turns a hang into a failure.
 const patience = 40 * time.Second
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // output is what a process has printed so far.
 type output struct {
@@ -65,7 +59,7 @@ type process struct {
 
 func command(t *testing.T, dir string, args ...string) *process {
 	self, err := os.Executable()
-	check(t, err)
+	expect.OK(t, err)
 	p := &process{Cmd: exec.CommandContext(t.Context(), self, args...), t: t}
 	p.Dir, p.Stdout, p.Stderr = dir, &p.out, &p.out
 	p.Env = append(slices.DeleteFunc(os.Environ(), zoocfg.IsVariable), asTroupe+"=1", "TMPDIR="+dir)
@@ -96,7 +90,7 @@ func (p *process) await(pattern string) (match []string) {
 func freeRange(t *testing.T, n int) int {
 	for {
 		ports, err := netio.FreePorts(n)
-		check(t, err)
+		expect.OK(t, err)
 		if ports[n-1] == ports[0]+n-1 {
 			return ports[0]
 		}
@@ -106,7 +100,7 @@ func freeRange(t *testing.T, n int) int {
 func TestBadInputGetsOneLineAndAFailure(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	check(t, os.WriteFile(filepath.Join(dir, "zoo.cfg"), []byte("dataDir=d\nserver.1=a:1:2\nserver.2=b:1:2\nserver.3=c:1:2\n"), 0o600))
+	expect.OK(t, os.WriteFile(filepath.Join(dir, "zoo.cfg"), []byte("dataDir=d\nserver.1=a:1:2\nserver.2=b:1:2\nserver.3=c:1:2\n"), 0o600))
 	for args, want := range map[string]string{
 		"serve absent.cfg":                  "absent.cfg",
 		"serve zoo.cfg":                     "myid is missing",
@@ -136,7 +130,7 @@ func TestConfigCheckPrintsSettingsAndChangesNothing(t *testing.T) {
 	dir := t.TempDir()
 	p := command(t, dir, "config", "check", "--set", "tickTime=100", "--set", "snapCont=5")
 	p.Env = append(p.Env, "JVMFLAGS=-Dzookeeper.DigestAuthenticationProvider.superDigest=super:xQJmxLMiHGwaqBvst5y6rkB6HQs=")
-	check(t, p.Run())
+	expect.OK(t, p.Run())
 	for _, want := range []string{"did you mean snapCount?", "\nmaxSessionTimeout=2000\n", "superDigest=(hidden)\n"} {
 		if !strings.Contains(p.out.String(), want) {
 			t.Errorf("no %q in:\n%s", want, &p.out)
@@ -150,6 +144,6 @@ func TestConfigCheckPrintsSettingsAndChangesNothing(t *testing.T) {
 func TestVersion(t *testing.T) {
 	t.Parallel()
 	p := command(t, t.TempDir(), "version")
-	check(t, p.Run())
+	expect.OK(t, p.Run())
 	p.await(`^troupe \d+\.\d+\.\d+ .*\n.* 3\.9\.5-troupe-`)
 }

@@ -13,12 +13,13 @@ import (
 
 	"github.com/go-zookeeper/zk"
 
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/netio"
 )
 
 func connect(t *testing.T, port int) *zk.Conn {
 	conn, _, err := zk.Connect([]string{netio.Loopback(port)}, patience, zk.WithLogInfo(false))
-	check(t, err)
+	expect.OK(t, err)
 	return conn
 }
 
@@ -26,7 +27,7 @@ func write(t *testing.T, port int) {
 	conn := connect(t, port)
 	defer conn.Close()
 	_, err := conn.Create("/kept", nil, 0, zk.WorldACL(zk.PermAll))
-	check(t, err)
+	expect.OK(t, err)
 }
 
 func expectKept(t *testing.T, port int) {
@@ -34,7 +35,7 @@ func expectKept(t *testing.T, port int) {
 	conn := connect(t, port)
 	defer conn.Close()
 	_, _, err := conn.Get("/kept")
-	check(t, err)
+	expect.OK(t, err)
 }
 
 func TestServeStopsCleanlyAndSurvivesAKill(t *testing.T) {
@@ -45,7 +46,7 @@ func TestServeStopsCleanlyAndSurvivesAKill(t *testing.T) {
 	}
 	for i, signal := range []os.Signal{os.Kill, syscall.SIGTERM, os.Interrupt} {
 		p := serve(port)
-		check(t, p.Start())
+		expect.OK(t, p.Start())
 		p.await(`"message":"started"`)
 		p.eventually("Mode: standalone", func() bool {
 			stats, _ := zk.FLWSrvr([]string{netio.Loopback(port)}, patience)
@@ -59,7 +60,7 @@ func TestServeStopsCleanlyAndSurvivesAKill(t *testing.T) {
 			}
 		}
 		expectKept(t, port)
-		check(t, p.Process.Signal(signal))
+		expect.OK(t, p.Process.Signal(signal))
 		if err := p.Wait(); (err != nil) != (signal == os.Kill) {
 			t.Errorf("after %v: %v\n%s", signal, err, &p.out)
 		}
@@ -76,21 +77,21 @@ func TestDevOutlivesAPeerAndCleansUp(t *testing.T) {
 	dir := t.TempDir()
 	p, port := devCommand(t, dir)
 	keyboard, err := p.StdinPipe()
-	check(t, err)
-	check(t, p.Start())
+	expect.OK(t, err)
+	expect.OK(t, p.Start())
 	leader := p.await(`(?s)\n(\d) +leader +(\d+).*Ctrl-C`)
 	id, _ := strconv.Atoi(leader[1])
 	pid, _ := strconv.Atoi(leader[2])
 	write(t, port)
 
-	check(t, syscall.Kill(pid, syscall.SIGKILL))
+	expect.OK(t, syscall.Kill(pid, syscall.SIGKILL))
 	p.await(fmt.Sprintf(`(?s)peer %d \(pid %d\) is gone: signal: killed.*start %[1]d.*peer \d: leader`, id, pid))
 	fmt.Fprintln(keyboard, "start", id)
 	p.await(fmt.Sprintf(`peer %d: follower`, id))
 	expectKept(t, port+id-1)
 
-	check(t, p.Process.Signal(os.Interrupt))
-	check(t, p.Wait())
+	expect.OK(t, p.Process.Signal(os.Interrupt))
+	expect.OK(t, p.Wait())
 	for _, match := range regexp.MustCompile(`(?:follower +|with pid )(\d+)`).FindAllStringSubmatch(p.out.String(), -1) {
 		if pid, _ := strconv.Atoi(match[1]); syscall.Kill(pid, 0) == nil {
 			t.Errorf("process %d is left", pid)
@@ -104,9 +105,9 @@ func TestDevOutlivesAPeerAndCleansUp(t *testing.T) {
 func TestPeersEndWhenDevIsKilled(t *testing.T) {
 	t.Parallel()
 	p, port := devCommand(t, t.TempDir())
-	check(t, p.Start())
+	expect.OK(t, p.Start())
 	p.await("Ctrl-C")
-	check(t, p.Process.Kill())
+	expect.OK(t, p.Process.Kill())
 	// The admin ports are the last thing that a server gives up.
 	for i := range 6 {
 		p.eventually("the ports to be free", func() bool { return netio.CheckPort(port+i) == nil })

@@ -9,12 +9,12 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"reflect"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/txn"
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -35,12 +35,12 @@ type folder map[string][]byte
 func recorded(t testing.TB, without ...string) folder {
 	t.Helper()
 	entries, err := os.ReadDir(filepath.Join("testdata", Folder))
-	must(t, err)
+	expect.OK(t, err)
 	files := folder{}
 	for _, entry := range entries {
 		if !slices.Contains(without, entry.Name()) {
 			files[entry.Name()], err = os.ReadFile(filepath.Join("testdata", Folder, entry.Name()))
-			must(t, err)
+			expect.OK(t, err)
 		}
 	}
 	return files
@@ -49,7 +49,7 @@ func recorded(t testing.TB, without ...string) folder {
 func (f folder) writeTo(t testing.TB, fs vfs.FS) Options {
 	t.Helper()
 	for name, content := range f {
-		must(t, vfs.Replace(fs, filepath.Join("data", Folder, name), content))
+		expect.OK(t, vfs.Replace(fs, filepath.Join("data", Folder, name), content))
 	}
 	return Options{Dirs: Dirs{FS: fs, DataDir: "data"}}
 }
@@ -62,22 +62,8 @@ func (f folder) load(t testing.TB) (*Data, error) {
 func (f folder) mustLoad(t testing.TB) *Data {
 	t.Helper()
 	data, err := f.load(t)
-	must(t, err)
+	expect.OK(t, err)
 	return data
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func equal[T any](t testing.TB, got, want T) {
-	t.Helper()
-	if !reflect.DeepEqual(got, want) {
-		t.Fatalf("got %+v, want %+v", got, want)
-	}
 }
 
 func says(t testing.TB, got any, parts ...string) {
@@ -115,16 +101,16 @@ func TestEachSnapshotAndTheLogsGiveWhatClientsSaw(t *testing.T) {
 		},
 	}
 	password, err := hex.DecodeString("a649128e3bb19191f443a8147c6f44cb")
-	must(t, err)
+	expect.OK(t, err)
 	for i, name := range recordedSnapshots {
 		t.Run(name, func(t *testing.T) {
 			data := recorded(t, recordedSnapshots[:i]...).mustLoad(t)
-			equal(t, len(data.Notes)+len(data.Flaws), 0)
-			equal(t, data.Tree.Applied(), recordedZxid)
-			equal(t, data.Tree.Counts().Nodes, len(want)+4)
-			equal(t, data.Tree.Sessions(), []tree.Session{{ID: session, Timeout: 30 * time.Second, Password: [16]byte(password)}})
+			expect.Equal(t, len(data.Notes)+len(data.Flaws), 0)
+			expect.Equal(t, data.Tree.Applied(), recordedZxid)
+			expect.Equal(t, data.Tree.Counts().Nodes, len(want)+4)
+			expect.Equal(t, data.Tree.Sessions(), []tree.Session{{ID: session, Timeout: 30 * time.Second, Password: [16]byte(password)}})
 			for path, node := range want {
-				equal(t, nodeAt(t, data.Tree, path), node)
+				expect.Equal(t, nodeAt(t, data.Tree, path), node)
 			}
 		})
 	}
@@ -144,8 +130,8 @@ func TestABadSnapshotIsPassedOverOrRefused(t *testing.T) {
 				noticed++
 				continue
 			}
-			must(t, err)
-			equal(t, data.Tree.Digest(), want)
+			expect.OK(t, err)
+			expect.Equal(t, data.Tree.Digest(), want)
 			if len(data.Flaws) > 0 {
 				says(t, data.Flaws, name+" is damaged at offset")
 				noticed++
@@ -204,12 +190,12 @@ func TestATornLastRecordIsLeftOut(t *testing.T) {
 		for _, padding := range []int{0, 1000} {
 			files["log.1f"] = append(bytes.Clone(sound[:cut]), make([]byte, padding)...)
 			data := files.mustLoad(t)
-			equal(t, data.Tree.Applied(), recordedZxid-1)
+			expect.Equal(t, data.Tree.Applied(), recordedZxid-1)
 			says(t, data.Notes, "log.1f ends in an unfinished record")
 		}
 	}
 	files["log.1f"], files["log.23"] = sound, nil
-	equal(t, files.mustLoad(t).Tree.Applied(), recordedZxid)
+	expect.Equal(t, files.mustLoad(t).Tree.Applied(), recordedZxid)
 }
 
 func TestMissingAndMisplacedFiles(t *testing.T) {
@@ -221,15 +207,15 @@ func TestMissingAndMisplacedFiles(t *testing.T) {
 	says(t, err, "snapshot.trust.empty")
 	opts.TrustEmpty = true
 	data, err := Load(opts)
-	must(t, err)
-	equal(t, data.Tree.Digest(), recorded(t).mustLoad(t).Tree.Digest())
+	expect.OK(t, err)
+	expect.Equal(t, data.Tree.Digest(), recorded(t).mustLoad(t).Tree.Digest())
 
 	opts.LogDir = "elsewhere"
 	_, err = Load(opts)
 	says(t, err, "log.1 lies outside dataLogDir")
 
 	_, err = folder{}.load(t)
-	equal(t, err, ErrNoFiles)
+	expect.Equal(t, err, ErrNoFiles)
 
 	files := recorded(t)
 	files[currentEpochName] = []byte("x")
@@ -241,8 +227,8 @@ func TestAnEpochWithoutWritesStartsAtItsZxidZero(t *testing.T) {
 	files := recorded(t)
 	files[currentEpochName], files[acceptedEpochName] = []byte("3"), []byte("5\n")
 	data := files.mustLoad(t)
-	equal(t, data.Tree.Applied(), zab.NewZxid(3, 0))
-	equal(t, []zab.Epoch{data.CurrentEpoch, data.AcceptedEpoch}, []zab.Epoch{3, 5})
+	expect.Equal(t, data.Tree.Applied(), zab.NewZxid(3, 0))
+	expect.Equal(t, []zab.Epoch{data.CurrentEpoch, data.AcceptedEpoch}, []zab.Epoch{3, 5})
 }
 
 func sealed(content []byte) []byte {
@@ -257,7 +243,7 @@ func TestEachCombinationOfTrailers(t *testing.T) {
 	bare, zxid := withDigest[:len(withDigest)-digestTrailer], []byte{0, 0, 0, 0, 0, 0, 0, 0x1e}
 	for _, content := range [][]byte{bare, withDigest, sealed(slices.Concat(bare, zxid)), sealed(slices.Concat(withDigest, zxid))} {
 		_, err := readSnapshot("snapshot.1e", bytes.NewReader(content))
-		must(t, err)
+		expect.OK(t, err)
 		_, err = readSnapshot("snapshot.1e", bytes.NewReader(append(bytes.Clone(content), 0)))
 		says(t, err, "is no trailer")
 	}
@@ -267,13 +253,13 @@ func TestAnExportLoadsAsTheSameData(t *testing.T) {
 	want, fs := recorded(t).mustLoad(t), vfs.NewDisk().Mount()
 	want.AcceptedEpoch = 4
 	var written int64
-	must(t, Export(fs, "out", want, func(nodes int64) { written = nodes }))
-	equal(t, int(written), want.Tree.Counts().Nodes)
+	expect.OK(t, Export(fs, "out", want, func(nodes int64) { written = nodes }))
+	expect.Equal(t, int(written), want.Tree.Counts().Nodes)
 	got, err := Load(Options{Dirs: Dirs{FS: fs, DataDir: "out"}})
-	must(t, err)
-	equal(t, got.Tree.Digest(), want.Tree.Digest())
-	equal(t, got.Tree.Applied(), want.Tree.Applied())
-	equal(t, got.AcceptedEpoch, 4)
+	expect.OK(t, err)
+	expect.Equal(t, got.Tree.Digest(), want.Tree.Digest())
+	expect.Equal(t, got.Tree.Applied(), want.Tree.Applied())
+	expect.Equal(t, got.AcceptedEpoch, 4)
 	says(t, Export(fs, "out", want, func(int64) {}), "already holds Apache's files")
 }
 
@@ -312,7 +298,7 @@ func FuzzTransaction(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, payload []byte) {
 		s, err := readSnapshot("snapshot", bytes.NewReader(files["snapshot.1e"]))
-		must(t, err)
+		expect.OK(t, err)
 		if s.apply(decodeEntry(payload)) == nil {
 			exportAndReread(t, s)
 		}
@@ -327,8 +313,8 @@ func exportAndReread(t *testing.T, s *state) {
 		return
 	}
 	var file bytes.Buffer
-	must(t, writeSnapshot(&file, built, func(int64) {}))
+	expect.OK(t, writeSnapshot(&file, built, func(int64) {}))
 	again, err := readSnapshot("snapshot", &file)
-	must(t, err)
-	equal(t, len(again.nodes), built.Counts().Nodes)
+	expect.OK(t, err)
+	expect.Equal(t, len(again.nodes), built.Counts().Nodes)
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/persistence/offline"
 	"github.com/troupe-zk/troupe/persistence/store"
 	"github.com/troupe-zk/troupe/persistence/tree"
@@ -24,18 +25,18 @@ func stored(t *testing.T, fs vfs.FS) (*tree.Tree, store.Meta) {
 	t.Helper()
 	loaded := tree.New()
 	s, err := store.Open(storeOn(fs), loaded.Restore)
-	must(t, err)
-	must(t, s.Damage())
-	must(t, s.Close())
+	expect.OK(t, err)
+	expect.OK(t, s.Damage())
+	expect.OK(t, s.Close())
 	return loaded, s.Meta()
 }
 
 func remove(t *testing.T, fs vfs.FS, folder string) {
 	t.Helper()
 	names, err := fs.List(filepath.Join("data", folder))
-	must(t, err)
+	expect.OK(t, err)
 	for _, name := range names {
-		must(t, fs.Remove(filepath.Join("data", folder, name)))
+		expect.OK(t, fs.Remove(filepath.Join("data", folder, name)))
 	}
 }
 
@@ -58,15 +59,15 @@ func TestAPowerCutAtAnyStepOfAnImportIsHarmless(t *testing.T) {
 			}
 			err := importOn(disk.Mount())
 			if finished = left >= 0; finished {
-				must(t, err)
+				expect.OK(t, err)
 			}
 			left = -1
 			fs := disk.Mount()
-			must(t, importOn(fs))
+			expect.OK(t, importOn(fs))
 			got, meta := stored(t, fs)
-			equal(t, got.Digest(), want.Digest())
-			equal(t, got.Applied(), want.Applied())
-			equal(t, meta, store.Meta{CurrentEpoch: 2, AcceptedEpoch: 3, Imported: meta.Imported})
+			expect.Equal(t, got.Digest(), want.Digest())
+			expect.Equal(t, got.Applied(), want.Applied())
+			expect.Equal(t, meta, store.Meta{CurrentEpoch: 2, AcceptedEpoch: 3, Imported: meta.Imported})
 		}
 	}
 }
@@ -86,15 +87,15 @@ func TestEverySignThatApacheRanAgainStopsTheStart(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			fs := vfs.NewDisk().Mount()
 			before.writeTo(t, fs)
-			must(t, importOn(fs))
-			must(t, fs.Remove(filepath.Join("data", Folder, "log.1"))) // a purge is no such sign
-			must(t, importOn(fs))
+			expect.OK(t, importOn(fs))
+			expect.OK(t, fs.Remove(filepath.Join("data", Folder, "log.1"))) // a purge is no such sign
+			expect.OK(t, importOn(fs))
 			change.writeTo(t, fs)
 			says(t, importOn(fs), "has run since", "move data/troupe away", "move data/version-2 away")
 			remove(t, fs, Folder)
-			must(t, importOn(fs))
+			expect.OK(t, importOn(fs))
 			got, _ := stored(t, fs)
-			equal(t, got.Applied(), recordedZxid-1)
+			expect.Equal(t, got.Applied(), recordedZxid-1)
 		})
 	}
 }
@@ -102,34 +103,34 @@ func TestEverySignThatApacheRanAgainStopsTheStart(t *testing.T) {
 func TestAWipedMemberImportsAgainButIsBlank(t *testing.T) {
 	fs := vfs.NewDisk().Mount()
 	recorded(t).writeTo(t, fs)
-	must(t, importOn(fs))
+	expect.OK(t, importOn(fs))
 	remove(t, fs, store.Folder)
-	must(t, importOn(fs))
+	expect.OK(t, importOn(fs))
 	got, meta := stored(t, fs)
-	equal(t, got.Applied(), recordedZxid)
-	equal(t, meta.Blank, true)
+	expect.Equal(t, got.Applied(), recordedZxid)
+	expect.Equal(t, meta.Blank, true)
 }
 
 func TestTroupesOwnDataIsNeverReplaced(t *testing.T) {
 	fs := vfs.NewDisk().Mount()
 	s, err := store.Open(storeOn(fs), offline.Skip)
-	must(t, err)
-	must(t, offline.Install(s, tree.NewBuilder().Finish(7), store.Meta{}, func(int64) {}))
-	must(t, s.Close())
+	expect.OK(t, err)
+	expect.OK(t, offline.Install(s, tree.NewBuilder().Finish(7), store.Meta{}, func(int64) {}))
+	expect.OK(t, s.Close())
 	recorded(t).writeTo(t, fs)
 	says(t, importOn(fs), "did not import these files")
 	got, _ := stored(t, fs)
-	equal(t, got.Applied(), 7)
+	expect.Equal(t, got.Applied(), 7)
 }
 
 func TestADamagedStoreIsLeftForRepair(t *testing.T) {
 	fs := vfs.NewDisk().Mount()
 	recorded(t).writeTo(t, fs)
-	must(t, importOn(fs))
-	must(t, vfs.Replace(fs, filepath.Join("data", store.Folder, "meta"), []byte("junk")))
-	must(t, importOn(fs))
+	expect.OK(t, importOn(fs))
+	expect.OK(t, vfs.Replace(fs, filepath.Join("data", store.Folder, "meta"), []byte("junk")))
+	expect.OK(t, importOn(fs))
 	s, err := store.Open(storeOn(fs), offline.Skip)
-	must(t, err)
+	expect.OK(t, err)
 	defer s.Close()
 	says(t, s.Damage(), "meta is damaged")
 }
@@ -140,5 +141,5 @@ func TestFilesThatChangeDuringTheImportAreRefused(t *testing.T) {
 	opts.Progress = func(string, int64, int64) { folder{"log.23": nil}.writeTo(t, fs) }
 	says(t, Import(opts, storeOn(fs)), "stop Apache ZooKeeper first")
 	got, _ := stored(t, fs)
-	equal(t, got.Applied(), 0)
+	expect.Equal(t, got.Applied(), 0)
 }

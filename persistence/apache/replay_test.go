@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/txn"
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -38,7 +39,7 @@ func (s *server) commit(tx txn.Txn, op jute.OpCode, body []byte) {
 	prev := s.tree.Applied()
 	tx.Time = 1000 + int64(prev)
 	_, err := s.tree.Apply(&zab.Record{Zxid: prev + 1, Prev: prev}, &tx, nil)
-	must(s.t, err)
+	expect.OK(s.t, err)
 	var payload jute.Writer
 	payload.Int64(int64(tx.Session))
 	payload.Int32(0)
@@ -202,12 +203,12 @@ func TestAFuzzySnapshotAndItsLogGiveTheExactTree(t *testing.T) {
 			t.Fatalf("seed %d: %v, %+v", seed, err, data)
 		}
 		got, want := nodesOf(data.Tree), nodesOf(s.tree)
-		equal(t, slices.Sorted(maps.Keys(got)), slices.Sorted(maps.Keys(want)))
+		expect.Equal(t, slices.Sorted(maps.Keys(got)), slices.Sorted(maps.Keys(want)))
 		for path := range want {
-			equal(t, got[path], want[path])
+			expect.Equal(t, got[path], want[path])
 		}
-		equal(t, data.Tree.Sessions(), s.tree.Sessions())
-		equal(t, data.Tree.Applied(), s.tree.Applied())
+		expect.Equal(t, data.Tree.Sessions(), s.tree.Sessions())
+		expect.Equal(t, data.Tree.Applied(), s.tree.Applied())
 	}
 }
 
@@ -222,32 +223,32 @@ func TestLogsOfOldVersions(t *testing.T) {
 	opts := folder{"log.1": s.log.Bytes()}.writeTo(t, vfs.NewDisk().Mount())
 	opts.TrustEmpty = true
 	data, err := Load(opts)
-	must(t, err)
-	equal(t, nodesOf(data.Tree), nodesOf(s.tree))
-	equal(t, len(data.Notes), 0)
+	expect.OK(t, err)
+	expect.Equal(t, nodesOf(data.Tree), nodesOf(s.tree))
+	expect.Equal(t, len(data.Notes), 0)
 }
 
 func TestASnapshotAheadOfTheLogs(t *testing.T) {
 	var file bytes.Buffer
-	must(t, writeSnapshot(&file, recorded(t).mustLoad(t).Tree, func(int64) {}))
+	expect.OK(t, writeSnapshot(&file, recorded(t).mustLoad(t).Tree, func(int64) {}))
 	opts := folder{"snapshot.1e": file.Bytes()}.writeTo(t, vfs.NewDisk().Mount())
 	for ensemble, want := range map[bool]zab.Zxid{false: 0x21, true: 0x1e} {
 		opts.Ensemble = ensemble
 		data, err := Load(opts)
-		must(t, err)
-		equal(t, data.Tree.Applied(), want)
+		expect.OK(t, err)
+		expect.Equal(t, data.Tree.Applied(), want)
 		says(t, data.Notes, "holds changes up to 0x21, but the logs end at 0x1e")
 	}
 }
 
 func TestADigestThatDiffersIsNoted(t *testing.T) {
 	s, err := readSnapshot("snapshot.1e", bytes.NewReader(recorded(t)["snapshot.1e"]))
-	must(t, err)
+	expect.OK(t, err)
 	s.nodes["/app/mine"].Version++
 	changed, err := s.build(0x1e)
-	must(t, err)
+	expect.OK(t, err)
 	var file bytes.Buffer
-	must(t, writeSnapshot(&file, changed, func(int64) {}))
+	expect.OK(t, writeSnapshot(&file, changed, func(int64) {}))
 	files := recorded(t)
 	files["snapshot.1e"] = file.Bytes()
 	says(t, files.mustLoad(t).Notes, "does not match the digest that Apache logged with 0x22")
@@ -257,5 +258,5 @@ func TestASessionOfServer255IsNoTTL(t *testing.T) {
 	var n tree.Node
 	const id = -1<<56 | 0x488b1c<<24
 	setOwnerField(&n, id)
-	equal(t, n, tree.Node{Kind: txn.Ephemeral, Owner: id})
+	expect.Equal(t, n, tree.Node{Kind: txn.Ephemeral, Owner: id})
 }

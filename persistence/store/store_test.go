@@ -14,6 +14,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/persistence/internal/format"
 	"github.com/troupe-zk/troupe/persistence/vfs"
@@ -48,15 +49,8 @@ func (m *member) reopen() *member {
 	m.t.Helper()
 	var err error
 	m.Store, err = Open(m.options(), m.restore)
-	must(m.t, err)
+	expect.OK(m.t, err)
 	return m
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func run(prev zab.Zxid, epoch zab.Epoch, n int) (records []zab.Record) {
@@ -76,14 +70,14 @@ func (m *member) state() string { return m.stateAt(m.History().Last()) }
 
 func (m *member) stateAt(at zab.Zxid) string {
 	m.t.Helper()
-	must(m.t, m.Damage())
+	expect.OK(m.t, m.Damage())
 	cursor, err := m.Read(m.at)
-	must(m.t, err)
+	expect.OK(m.t, err)
 	defer cursor.Close()
 	state := m.image
 	for {
 		records, err := cursor.Next(at, 100)
-		if must(m.t, err); len(records) == 0 {
+		if expect.OK(m.t, err); len(records) == 0 {
 			return state
 		}
 		for _, r := range records {
@@ -152,7 +146,7 @@ func TestACrashAtAnyOperationLeavesAWholeState(t *testing.T) {
 	whole.disk.Before = func(vfs.Op, string) error { operations++; return nil }
 	states := []string{whole.describe()}
 	for _, step := range life {
-		must(t, step(whole))
+		expect.OK(t, step(whole))
 		states = append(states, whole.describe())
 	}
 	for fatal := range operations {
@@ -186,11 +180,11 @@ func TestACrashAtAnyOperationLeavesAWholeState(t *testing.T) {
 func filled(t testing.TB) *member {
 	m := newMember(t)
 	for i := range 30 {
-		if must(t, m.log(1, 3)); i%8 == 7 {
-			must(t, m.snapshot())
+		if expect.OK(t, m.log(1, 3)); i%8 == 7 {
+			expect.OK(t, m.snapshot())
 		}
 	}
-	must(t, m.MarkDurable(0))
+	expect.OK(t, m.MarkDurable(0))
 	return m
 }
 
@@ -233,12 +227,12 @@ func TestMissingFiles(t *testing.T) {
 		m := filled(t)
 		fs := m.disk.Mount()
 		for _, path := range pick(m) {
-			must(t, fs.Remove(path))
+			expect.OK(t, fs.Remove(path))
 		}
 		if m.reopen().Damage() == nil {
 			t.Errorf("without %s it opened", name)
 		}
-		if must(t, m.SetMeta(m.Meta())); m.reopen().Damage() == nil {
+		if expect.OK(t, m.SetMeta(m.Meta())); m.reopen().Damage() == nil {
 			t.Errorf("without %s, a promise made it sound", name)
 		}
 	}
@@ -248,11 +242,11 @@ func TestAnUnfinishedSegmentIsDropped(t *testing.T) {
 	for _, content := range []string{"", "TRPE", strings.Repeat("\x00", 500)} {
 		m := filled(t)
 		want := m.describe()
-		must(t, vfs.Replace(m.disk.Mount(), fmt.Sprintf("/log/troupe/log-1-00000099-%016x", uint64(m.History().Last())), []byte(content)))
+		expect.OK(t, vfs.Replace(m.disk.Mount(), fmt.Sprintf("/log/troupe/log-1-00000099-%016x", uint64(m.History().Last())), []byte(content)))
 		if m.reopen().describe() != want {
 			t.Errorf("a segment holding %q changed the state", content)
 		}
-		must(t, m.log(1, 50))
+		expect.OK(t, m.log(1, 50))
 	}
 }
 
@@ -260,7 +254,7 @@ func TestDiskUseLevelsOffUnlessTheLogIsHeld(t *testing.T) {
 	m := filled(t)
 	churn := func() int {
 		for range 20 {
-			must(t, errors.Join(m.log(1, 40), m.snapshot()))
+			expect.OK(t, errors.Join(m.log(1, 40), m.snapshot()))
 		}
 		return len(m.disk.Paths())
 	}
@@ -289,7 +283,7 @@ func TestVerifyFindsDamageThatRecoveryCanDoWithout(t *testing.T) {
 	if flaws, err := Verify(m.options()); err != nil || len(flaws) != 2 {
 		t.Fatal(flaws, err)
 	}
-	must(t, m.reopen().Damage())
+	expect.OK(t, m.reopen().Damage())
 }
 
 func TestTheRealDisk(t *testing.T) {
@@ -297,23 +291,23 @@ func TestTheRealDisk(t *testing.T) {
 	opts := Options{DataDir: filepath.Join(t.TempDir(), "new", "dir")}
 	var err error
 	m.Store, err = Open(opts, m.restore)
-	must(t, err)
+	expect.OK(t, err)
 	if _, err := Open(opts, m.restore); !errors.Is(err, vfs.ErrLocked) {
 		t.Errorf("a second server got %v", err)
 	}
 	huge := run(0, 1, 1)
 	huge[0].Body = bytes.Repeat([]byte("x"), 20<<20)
-	must(t, errors.Join(m.Append(huge), m.Sync(0), m.log(1, 3)))
+	expect.OK(t, errors.Join(m.Append(huge), m.Sync(0), m.log(1, 3)))
 	want := m.describe()
-	must(t, m.Close())
+	expect.OK(t, m.Close())
 	m.Store, err = Open(opts, m.restore)
-	if must(t, err); m.describe() != want {
+	if expect.OK(t, err); m.describe() != want {
 		t.Error("the state changed over a restart")
 	}
-	must(t, m.Close())
+	expect.OK(t, m.Close())
 
 	meta := filepath.Join(opts.DataDir, Folder, metaName)
-	must(t, os.WriteFile(meta, bytes.Repeat(newerHeader(), 2), 0o600))
+	expect.OK(t, os.WriteFile(meta, bytes.Repeat(newerHeader(), 2), 0o600))
 	if _, err := Open(opts, m.restore); err == nil || !strings.Contains(err.Error(), "newer release") {
 		t.Errorf("a newer format gave %v", err)
 	}
@@ -334,7 +328,7 @@ func FuzzOpen(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, which uint8, content []byte) {
 		m := &member{t: t, disk: sound.disk.Durable()}
-		must(t, vfs.Replace(m.disk.Mount(), paths[int(which)%len(paths)], content))
+		expect.OK(t, vfs.Replace(m.disk.Mount(), paths[int(which)%len(paths)], content))
 		var err error
 		if m.Store, err = Open(m.options(), m.restore); err == nil && m.Damage() == nil && !strings.HasPrefix(whole, m.state()) {
 			t.Fatalf("it opened with the state %s", m.state())
@@ -347,7 +341,7 @@ func TestSnapshotsAndReadersRunBesideTheWriter(t *testing.T) {
 	m := &member{t: t}
 	var err error
 	m.Store, err = Open(Options{DataDir: t.TempDir(), SegmentBytes: 200, Retain: 1, NoSync: true}, m.restore)
-	must(t, err)
+	expect.OK(t, err)
 	defer m.Close()
 	written := make(chan error)
 	go func() {
@@ -360,12 +354,12 @@ func TestSnapshotsAndReadersRunBesideTheWriter(t *testing.T) {
 	for {
 		select {
 		case err := <-written:
-			if must(t, err); strings.Count(m.state(), "<") != 600 {
+			if expect.OK(t, err); strings.Count(m.state(), "<") != 600 {
 				t.Fatalf("got %s", m.state())
 			}
 			return
 		default:
-			must(t, m.snapshot())
+			expect.OK(t, m.snapshot())
 		}
 	}
 }
@@ -373,9 +367,9 @@ func TestSnapshotsAndReadersRunBesideTheWriter(t *testing.T) {
 func TestAbortedSnapshotsDoNotPileUp(t *testing.T) {
 	m := filled(t)
 	for range 3 {
-		must(t, m.log(1, 1))
+		expect.OK(t, m.log(1, 1))
 		w, err := m.NewSnapshot(m.History().Last())
-		must(t, err)
+		expect.OK(t, err)
 		w.Abort()
 	}
 	if files := m.files("snapshot"); len(files) != 3 {

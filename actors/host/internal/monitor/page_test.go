@@ -20,6 +20,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/client"
 	"github.com/troupe-zk/troupe/actors/extend"
 	"github.com/troupe-zk/troupe/actors/peer"
+	"github.com/troupe-zk/troupe/bench/expect"
 )
 
 var screenshots = flag.String("screenshots", "", "save screenshots of the page in this `directory`")
@@ -41,14 +42,14 @@ func openPage(t *testing.T, p *peer.Peer) tab {
 	t.Cleanup(closeBrowser)
 	ctx, closeTab := chromedp.NewContext(ctx)
 	t.Cleanup(closeTab)
-	check(t, chromedp.Do(ctx, chromedp.EmulateViewport(1600, 800), chromedp.Navigate("http://"+p.AdminAddr()+"/")))
+	expect.OK(t, chromedp.Do(ctx, chromedp.EmulateViewport(1600, 800), chromedp.Navigate("http://"+p.AdminAddr()+"/")))
 	return tab{t, ctx}
 }
 
 func (b tab) evaluate(script string) string {
 	b.t.Helper()
 	result, err := chromedp.Run(b.ctx, chromedp.Evaluate[string](script))
-	check(b.t, err)
+	expect.OK(b.t, err)
 	return result
 }
 
@@ -70,8 +71,8 @@ func (b tab) save(name string) {
 	if *screenshots != "" {
 		time.Sleep(settling)
 		image, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
-		check(b.t, err)
-		check(b.t, os.WriteFile(filepath.Join(*screenshots, name+".png"), image, 0o600))
+		expect.OK(b.t, err)
+		expect.OK(b.t, os.WriteFile(filepath.Join(*screenshots, name+".png"), image, 0o600))
 	}
 }
 
@@ -82,7 +83,7 @@ func keepBusy(t *testing.T, e *peer.Ensemble) {
 	for i := range e.Addrs() {
 		session, path := connect(t, e.Peer(i+1)), fmt.Sprint("/busy-", i)
 		_, err := session.Create(t.Context(), path, nil)
-		check(t, err)
+		expect.OK(t, err)
 		running.Go(func() {
 			for ; t.Context().Err() == nil; <-time.After(time.Millisecond) {
 				// Members die under these calls.
@@ -103,15 +104,15 @@ func TestPageShowsAnElection(t *testing.T) {
 	page.await("#tree .name", `^peer\|.*election\|quorum-cnx-manager\|`)
 	page.save("follower")
 
-	check(t, leader.Kill())
+	expect.OK(t, leader.Kill())
 	page.await(".member.unreachable", fmt.Sprintf(`^Server %d`, leader.ID()))
 	page.await(".member.leader", `epoch 2 `)
 	page.await("#events li", `elected server \d.*no longer follower`)
 
-	check(t, e.StartPeer(leader.ID()))
+	expect.OK(t, e.StartPeer(leader.ID()))
 	next, err := e.AwaitLeader(t.Context())
-	check(t, err)
-	check(t, chromedp.Do(page.ctx, chromedp.Navigate("http://"+next.AdminAddr()+"/")))
+	expect.OK(t, err)
+	expect.OK(t, chromedp.Do(page.ctx, chromedp.Navigate("http://"+next.AdminAddr()+"/")))
 	page.await("#chain .kind", `leader-request\|prep\|proposal\|commit\|to-be-applied\|final\|sync\|ack\|learner-handler ×2`)
 	page.await(".member.follower", `lag \d+.*\|.*lag \d+`)
 	page.await(".figure:first-child strong", `^[1-9]`)
@@ -119,12 +120,12 @@ func TestPageShowsAnElection(t *testing.T) {
 
 	for id := 1; id <= 3; id++ {
 		if id != next.ID() {
-			check(t, e.Peer(id).Kill())
+			expect.OK(t, e.Peer(id).Kill())
 		}
 	}
 	page.await("#alert:not([hidden])", "^Not serving")
 	page.save("no-quorum")
-	check(t, next.Kill())
+	expect.OK(t, next.Kill())
 	page.await("#alert:not([hidden])", "has not answered since")
 }
 
@@ -147,7 +148,7 @@ func TestPageShowsAStuckActorAndKeepsTextAsText(t *testing.T) {
 		session = connect(t, leader)
 	}
 	_, err := session.Create(t.Context(), "/data", []byte(data))
-	check(t, err)
+	expect.OK(t, err)
 	if _, err := session.Create(t.Context(), "/"+markup, []byte(data)); err == nil {
 		t.Fatal("the write passed a processor that panicked")
 	}
@@ -168,9 +169,9 @@ func TestPageShowsAStuckActorAndKeepsTextAsText(t *testing.T) {
 		t.Errorf("the page loaded %s", outside)
 	}
 
-	check(t, chromedp.Do(page.ctx, chromedp.SendKeys(chromedp.CSS("#filter"), "moody")))
+	expect.OK(t, chromedp.Do(page.ctx, chromedp.SendKeys(chromedp.CSS("#filter"), "moody")))
 	page.await("#tree .name", `^peer\|moody$`)
-	check(t, chromedp.Do(page.ctx, chromedp.EmulateViewport(390, 800)))
+	expect.OK(t, chromedp.Do(page.ctx, chromedp.EmulateViewport(390, 800)))
 	if width := page.evaluate(`String(document.documentElement.scrollWidth)`); width != "390" {
 		t.Errorf("on a narrow screen the page is %s wide", width)
 	}
