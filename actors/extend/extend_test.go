@@ -100,7 +100,7 @@ func TestALateAnswerHoldsBackOnlyItsSession(t *testing.T) {
 		return nil
 	}}))
 	first, second := slow.Start(expect.Context(t), client.CreateOp("/slow", nil)), slow.Start(expect.Context(t), client.CreateOp("/slow/child", nil))
-	answer := receive(t, answers)
+	answer := expect.Receive(t, answers)
 	create(t, connect(t, p.Addr()), "/other")
 	answer(nil)
 	for _, call := range []*client.Pending{first, second} {
@@ -132,7 +132,7 @@ func feed(seen chan<- string, before func(path string) error) extend.Processor {
 func expectSeen(t *testing.T, seen <-chan string, want ...string) {
 	t.Helper()
 	for _, path := range want {
-		if got := receive(t, seen); got != path {
+		if got := expect.Receive(t, seen); got != path {
 			t.Fatalf("the processor saw %s, want %s", got, path)
 		}
 	}

@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -14,6 +13,8 @@ import (
 
 	own "github.com/troupe-zk/troupe/actors/client"
 	"github.com/troupe-zk/troupe/bench/expect"
+	"github.com/troupe-zk/troupe/bench/wire"
+	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/netio/certs/certtest"
 )
 
@@ -76,9 +77,7 @@ func TestReadOnlyModeServesThoseWhoAsk(t *testing.T) {
 	}
 	_, err := reader.Create(ctx, "/new", nil)
 	expectError(t, "a write", err, own.ErrReadOnly)
-	unwilling := dial(t, alone.Addr())
-	unwilling.send(hello())
-	if n, err := unwilling.Read(make([]byte, 1)); n > 0 || errors.Is(err, os.ErrDeadlineExceeded) {
+	if wire.Dial(t, alone.Addr()).Greet(jute.ConnectRequest{TimeoutMillis: 10_000}) != nil {
 		t.Error("a client that did not ask for it was not turned away")
 	}
 

@@ -44,7 +44,7 @@ func TestStreamEnsemble(t *testing.T) {
 func keepMoving(w *link) {
 	var ping jute.Writer
 	ping.EndFrame(ping.BeginRequest(jute.XidPing, jute.OpPing))
-	_ = w.SetDeadline(time.Time{})
+	_ = w.SetWriteDeadline(time.Time{})
 	go func() {
 		for err := error(nil); err == nil; time.Sleep(5 * time.Millisecond) {
 			if _, err = w.Write(ping.Bytes()); err == nil {

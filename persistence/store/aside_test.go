@@ -9,6 +9,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/persistence/vfs"
 )
@@ -30,7 +31,7 @@ func (m *member) openAside(number int) *member {
 	kept, aside := &member{t: m.t, disk: m.disk.Durable()}, m.aside(number)
 	var err error
 	kept.Store, err = Open(Options{FS: kept.disk.Mount(), DataDir: aside.DataDir, LogDir: aside.LogDir, ReadOnly: true}, kept.restore)
-	must(m.t, err)
+	expect.OK(m.t, err)
 	return kept
 }
 
@@ -50,7 +51,7 @@ func TestACrashWhileSettingAsideLosesNothing(t *testing.T) {
 			done = m.replace("a test") == nil
 			m.disk.Before = nil
 			if m.reopen().describe() == want {
-				must(t, m.replace("the second try"))
+				expect.OK(t, m.replace("the second try"))
 			}
 			if got := m.openAside(1).describe(); got != want || m.state() != "other" {
 				t.Fatalf("operation %d, seed %d: it holds %s, and set aside %s", fatal, seed, m.state(), got)
@@ -63,11 +64,11 @@ func TestEachHistoryGetsItsOwnFolderAndAWarning(t *testing.T) {
 	m, log := filled(t), new(bytes.Buffer)
 	m.opts.Log = zerolog.New(log)
 	first := m.describe()
-	must(t, errors.Join(m.replace("the first reason"), m.log(9, 3)))
+	expect.OK(t, errors.Join(m.replace("the first reason"), m.log(9, 3)))
 	second := m.describe()
-	must(t, errors.Join(m.replace("the second reason"), m.replace("")))
+	expect.OK(t, errors.Join(m.replace("the second reason"), m.replace("")))
 	for range 5 {
-		must(t, errors.Join(m.log(9, 30), m.snapshot()))
+		expect.OK(t, errors.Join(m.log(9, 30), m.snapshot()))
 	}
 	if m.reopen(); m.openAside(1).describe() != first || m.openAside(2).describe() != second {
 		t.Error("what was set aside changed")
@@ -81,11 +82,11 @@ func TestEachHistoryGetsItsOwnFolderAndAWarning(t *testing.T) {
 func TestDamagedFilesAreSetAside(t *testing.T) {
 	m := filled(t)
 	want := m.state()
-	must(t, m.disk.Mount().Remove(m.files("meta")[0]))
+	expect.OK(t, m.disk.Mount().Remove(m.files("meta")[0]))
 	if m.reopen().Damage() == nil {
 		t.Fatal("it opened without its meta file")
 	}
-	must(t, errors.Join(m.SetMeta(Meta{AcceptedEpoch: 8}), m.reopen().replace("")))
+	expect.OK(t, errors.Join(m.SetMeta(Meta{AcceptedEpoch: 8}), m.reopen().replace("")))
 	if got := m.openAside(1).state(); got != want {
 		t.Errorf("it set aside %s", got)
 	}
@@ -93,15 +94,15 @@ func TestDamagedFilesAreSetAside(t *testing.T) {
 
 func TestCommittedRecordsAreNotCut(t *testing.T) {
 	m := newMember(t)
-	must(t, errors.Join(m.log(1, 10), m.Sync(zab.NewZxid(1, 6))))
+	expect.OK(t, errors.Join(m.log(1, 10), m.Sync(zab.NewZxid(1, 6))))
 	for range 2 {
 		if err := m.Truncate(zab.NewZxid(1, 5)); !errors.Is(err, ErrCommitted) || m.History().Last() != zab.NewZxid(1, 10) {
 			t.Fatalf("got %v, and the log ends at %v", err, m.History().Last())
 		}
-		must(t, m.MarkDurable(0))
+		expect.OK(t, m.MarkDurable(0))
 		m.reopen()
 	}
-	must(t, m.Truncate(zab.NewZxid(1, 6)))
+	expect.OK(t, m.Truncate(zab.NewZxid(1, 6)))
 }
 
 func TestLogBytesAfter(t *testing.T) {
@@ -111,11 +112,11 @@ func TestLogBytesAfter(t *testing.T) {
 	opts.SegmentBytes = 1 << 20
 	var err error
 	m.Store, err = Open(opts, m.restore)
-	must(t, err)
+	expect.OK(t, err)
 	for range count {
 		records := run(m.History().Last(), 1, 1)
 		records[0].Body = make([]byte, size)
-		must(t, errors.Join(m.Append(records), m.Sync(0)))
+		expect.OK(t, errors.Join(m.Append(records), m.Sync(0)))
 	}
 	for _, behind := range []int64{0, 1, 7, 100, 299} {
 		if got := m.LogBytesAfter(zab.NewZxid(1, uint32(count-behind))); got < behind*size || got > behind*size*102/100 {

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"regexp"
 	"slices"
@@ -19,6 +18,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/client"
 	"github.com/troupe-zk/troupe/actors/peer"
 	"github.com/troupe-zk/troupe/bench/expect"
+	"github.com/troupe-zk/troupe/bench/wire"
 	"github.com/troupe-zk/troupe/netio/report"
 	"github.com/troupe-zk/troupe/persistence/snapshot"
 	"github.com/troupe-zk/troupe/persistence/tree"
@@ -53,14 +53,7 @@ func connect(t *testing.T, p *peer.Peer) *client.Client {
 }
 
 func word(t *testing.T, p *peer.Peer, word string) string {
-	conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", p.Addr())
-	expect.OK(t, err)
-	defer conn.Close()
-	_, err = io.WriteString(conn, word)
-	expect.OK(t, err)
-	reply, err := io.ReadAll(conn)
-	expect.OK(t, err)
-	return string(reply)
+	return wire.Word(t, p.Addr(), word)
 }
 
 func get(t *testing.T, p *peer.Peer, path, authorization string) (status int, body string) {
