@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/troupe-zk/troupe/bench/cluster"
+	"github.com/troupe-zk/troupe/bench/proxy"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/zab"
 )
@@ -48,7 +49,7 @@ func keepMoving(w *link) {
 	go func() {
 		for err := error(nil); err == nil; time.Sleep(5 * time.Millisecond) {
 			if _, err = w.Write(ping.Bytes()); err == nil {
-				_, err = w.in.Discard(20)
+				_, err = proxy.ReadFrame(w)
 			}
 		}
 	}()
@@ -148,7 +149,7 @@ func (s *stream) catchUp(tw *twin) {
 		if last := want[len(want)-1]; last.hungUp || last.Zxid >= s.latest {
 			break
 		}
-		tw.apache.xid--
+		tw.apache.Xid--
 		want = append(want[:len(want)-1], tw.apache.call(barrier)...)
 		s.staleSyncs++
 	}
@@ -203,7 +204,7 @@ func (s *stream) send(tw *twin, batch ...request) answer {
 	s.t.Helper()
 	var sent strings.Builder
 	for i, r := range batch {
-		fmt.Fprintf(&sent, "\n\txid=%d %v", int(tw.apache.xid)+1+i, r)
+		fmt.Fprintf(&sent, "\n\txid=%d %v", int(tw.apache.Xid)+1+i, r)
 	}
 	want := tw.apache.call(batch...)
 	s.judge(tw, sent.String(), want, tw.troupe.call(batch...))

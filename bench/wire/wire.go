@@ -29,10 +29,11 @@ type Conn struct {
 	net.Conn
 	// Granted is the server's answer to the last Greet.
 	Granted jute.ConnectReply
+	// Xid is that of the last Request.
+	Xid jute.Xid
 
-	t   testing.TB
-	in  *bufio.Reader
-	xid jute.Xid
+	t  testing.TB
+	in *bufio.Reader
 }
 
 // Dial connects, and sends nothing.
@@ -85,8 +86,8 @@ func Frame(fill func(*jute.Writer)) []byte {
 // Request is a frame with the connection's next xid. The body may be nil.
 func (c *Conn) Request(op jute.OpCode, body jute.Message) []byte {
 	var w jute.Writer
-	c.xid++
-	start := w.BeginRequest(c.xid, op)
+	c.Xid++
+	start := w.BeginRequest(c.Xid, op)
 	if body != nil {
 		body.Encode(&w)
 	}
@@ -152,7 +153,7 @@ func (c *Conn) Call(op jute.OpCode, request, reply jute.Message) jute.Code {
 	for header.Xid == jute.XidEvent {
 		header, body = c.Reply()
 	}
-	expect.Equal(c.t, header.Xid, c.xid)
+	expect.Equal(c.t, header.Xid, c.Xid)
 	if header.Code == jute.OK && reply != nil {
 		reply.Decode(body)
 		expect.OK(c.t, body.Err())
