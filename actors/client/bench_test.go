@@ -12,6 +12,7 @@ import (
 
 	"github.com/troupe-zk/troupe/actors/client"
 	ct "github.com/troupe-zk/troupe/bench/clienttest"
+	"github.com/troupe-zk/troupe/bench/expect"
 )
 
 // BenchmarkClients puts this client and go-zookeeper/zk through the same calls,
@@ -21,7 +22,7 @@ func BenchmarkClients(b *testing.B) {
 	ours := ct.Connect(b, ct.Addr())
 	set(b, ours, path, string(value))
 	theirs, _, err := gozk.Connect([]string{ct.Addr()}, 30*time.Second, gozk.WithLogger(quiet{}))
-	ct.Must(b, err)
+	expect.OK(b, err)
 	defer theirs.Close()
 
 	for _, callers := range []int{1, 64} {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/troupe-zk/troupe/actors/client"
 	ct "github.com/troupe-zk/troupe/bench/clienttest"
+	"github.com/troupe-zk/troupe/bench/expect"
 )
 
 func TestMain(m *testing.M) { ct.Main(m) }
@@ -18,26 +19,26 @@ func TestMain(m *testing.M) { ct.Main(m) }
 // session is alone in a new chroot.
 func session(t testing.TB, options ...client.Option) (context.Context, *client.Client) {
 	t.Helper()
-	return ct.Context(t), ct.Connect(t, ct.Addr()+ct.NewRoot(t), options...)
+	return expect.Context(t), ct.Connect(t, ct.Addr()+ct.NewRoot(t), options...)
 }
 
 func create(t testing.TB, zk *client.Client, path string, options ...client.CreateOption) string {
 	t.Helper()
-	created, err := zk.Create(ct.Context(t), path, nil, options...)
-	ct.Must(t, err)
+	created, err := zk.Create(expect.Context(t), path, nil, options...)
+	expect.OK(t, err)
 	return created
 }
 
 func set(t testing.TB, zk *client.Client, path, data string) {
 	t.Helper()
-	_, err := zk.Set(ct.Context(t), path, []byte(data), client.AnyVersion)
-	ct.Must(t, err)
+	_, err := zk.Set(expect.Context(t), path, []byte(data), client.AnyVersion)
+	expect.OK(t, err)
 }
 
 func exists(t testing.TB, zk *client.Client, path string) bool {
 	t.Helper()
-	found, _, err := zk.Exists(ct.Context(t), path)
-	ct.Must(t, err)
+	found, _, err := zk.Exists(expect.Context(t), path)
+	expect.OK(t, err)
 	return found
 }
 
@@ -45,32 +46,32 @@ func TestLifeOfANode(t *testing.T) {
 	t.Parallel()
 	ctx, zk := session(t)
 	created, err := zk.Do(ctx, client.CreateOp("/a", []byte("1")))
-	ct.Must(t, err)
+	expect.OK(t, err)
 	data, stat, err := zk.Get(ctx, "/a")
-	ct.Must(t, err)
-	ct.Equal(t, string(data), "1")
-	ct.Equal(t, created, client.Result{Path: "/a", Stat: stat})
+	expect.OK(t, err)
+	expect.Equal(t, string(data), "1")
+	expect.Equal(t, created, client.Result{Path: "/a", Stat: stat})
 	_, err = zk.Create(ctx, "/a", nil)
-	ct.Is(t, err, client.ErrNodeExists)
+	expect.Is(t, err, client.ErrNodeExists)
 
 	stat, err = zk.Set(ctx, "/a", []byte("22"), stat.Version)
-	ct.Must(t, err)
-	ct.Equal(t, [...]int{int(stat.Version), stat.DataLength}, [...]int{1, 2})
+	expect.OK(t, err)
+	expect.Equal(t, [...]int{int(stat.Version), stat.DataLength}, [...]int{1, 2})
 	_, err = zk.Set(ctx, "/a", nil, 0)
-	ct.Is(t, err, client.ErrBadVersion)
+	expect.Is(t, err, client.ErrBadVersion)
 
 	create(t, zk, "/a/z")
 	create(t, zk, "/a/b")
-	ct.Must(t, zk.Sync(ctx, "/a"))
+	expect.OK(t, zk.Sync(ctx, "/a"))
 	names, _, err := zk.Children(ctx, "/a")
-	ct.Must(t, err)
-	ct.Equal(t, names, []string{"b", "z"})
-	ct.Is(t, zk.Delete(ctx, "/a", client.AnyVersion), client.ErrNotEmpty)
-	ct.Must(t, zk.Delete(ctx, "/a/b", 0))
-	ct.Equal(t, exists(t, zk, "/a/b"), false)
+	expect.OK(t, err)
+	expect.Equal(t, names, []string{"b", "z"})
+	expect.Is(t, zk.Delete(ctx, "/a", client.AnyVersion), client.ErrNotEmpty)
+	expect.OK(t, zk.Delete(ctx, "/a/b", 0))
+	expect.Equal(t, exists(t, zk, "/a/b"), false)
 	_, _, err = zk.Get(ctx, "/a/b")
-	ct.Is(t, err, client.ErrNoNode)
-	ct.Equal(t, err.Error(), "get /a/b: node does not exist")
+	expect.Is(t, err, client.ErrNoNode)
+	expect.Equal(t, err.Error(), "get /a/b: node does not exist")
 }
 
 func TestNilAndEmptyDataStayApart(t *testing.T) {
@@ -78,34 +79,34 @@ func TestNilAndEmptyDataStayApart(t *testing.T) {
 	ctx, zk := session(t)
 	for _, want := range [][]byte{nil, {}} {
 		_, err := zk.Set(ctx, "/", want, client.AnyVersion)
-		ct.Must(t, err)
+		expect.OK(t, err)
 		got, _, err := zk.Get(ctx, "/")
-		ct.Must(t, err)
-		ct.Equal(t, got, want)
+		expect.OK(t, err)
+		expect.Equal(t, got, want)
 	}
 }
 
 func TestKindsOfNode(t *testing.T) {
 	t.Parallel()
 	ctx, zk := session(t)
-	ct.Equal(t, create(t, zk, "/", client.Sequential), "/0000000000")
-	ct.Equal(t, create(t, zk, "/e-", client.Sequential, client.Ephemeral), "/e-0000000001")
-	ct.Equal(t, create(t, zk, "/t-", client.Sequential, client.WithTTL(time.Hour)), "/t-0000000002")
+	expect.Equal(t, create(t, zk, "/", client.Sequential), "/0000000000")
+	expect.Equal(t, create(t, zk, "/e-", client.Sequential, client.Ephemeral), "/e-0000000001")
+	expect.Equal(t, create(t, zk, "/t-", client.Sequential, client.WithTTL(time.Hour)), "/t-0000000002")
 	_, stat, err := zk.Exists(ctx, create(t, zk, "/f", client.Ephemeral))
-	ct.Must(t, err)
-	ct.Equal(t, stat.EphemeralOwner, zk.Session().ID)
+	expect.OK(t, err)
+	expect.Equal(t, stat.EphemeralOwner, zk.Session().ID)
 	_, err = zk.Create(ctx, "/f/child", nil)
-	ct.Is(t, err, client.ErrEphemeralParent)
+	expect.Is(t, err, client.ErrEphemeralParent)
 	for prefix, want := range map[string][]string{"/": {"/e-0000000001", "/f"}, "/e": {"/e-0000000001"}, "/f/": nil} {
 		paths, err := zk.Ephemerals(ctx, prefix)
-		ct.Must(t, err)
-		ct.Equal(t, paths, want)
+		expect.OK(t, err)
+		expect.Equal(t, paths, want)
 	}
 
 	create(t, zk, "/brief", client.WithTTL(time.Millisecond))
 	create(t, zk, "/box", client.Container)
-	ct.Must(t, zk.Delete(ctx, create(t, zk, "/box/child"), 0))
-	ct.Eventually(t, "both are reaped", func() bool { return !exists(t, zk, "/brief") && !exists(t, zk, "/box") })
+	expect.OK(t, zk.Delete(ctx, create(t, zk, "/box/child"), 0))
+	expect.Eventually(t, "both are reaped", func() bool { return !exists(t, zk, "/brief") && !exists(t, zk, "/box") })
 }
 
 func TestBadArgumentsAreNamed(t *testing.T) {
@@ -121,8 +122,8 @@ func TestBadArgumentsAreNamed(t *testing.T) {
 		"create /a: bad arguments: a node with a TTL cannot be ephemeral or a container": client.CreateOp("/a", nil, client.WithTTL(time.Hour), client.Ephemeral),
 	} {
 		_, err := zk.Start(ctx, op).Wait()
-		ct.Is(t, err, client.ErrBadArguments)
-		ct.Equal(t, err.Error(), want)
+		expect.Is(t, err, client.ErrBadArguments)
+		expect.Equal(t, err.Error(), want)
 	}
 }
 
@@ -130,20 +131,20 @@ func TestEnsurePathAndDeleteAll(t *testing.T) {
 	t.Parallel()
 	ctx, zk := session(t)
 	for _, path := range []string{"/a/b/c", "/a/b/c", "/a/d/e", "/"} {
-		ct.Must(t, zk.EnsurePath(ctx, path))
+		expect.OK(t, zk.EnsurePath(ctx, path))
 	}
 	wide := make([]client.Op, 1200)
 	for i := range wide {
 		wide[i] = client.CreateOp("/a/b/", nil, client.Sequential)
 	}
 	_, err := zk.Multi(ctx, wide...)
-	ct.Must(t, err)
+	expect.OK(t, err)
 	count, err := zk.CountDescendants(ctx, "/a")
-	ct.Must(t, err)
-	ct.Equal(t, count, 1204)
-	ct.Is(t, zk.DeleteAll(ctx, "/"), client.ErrBadArguments)
-	ct.Must(t, zk.DeleteAll(ctx, "/a"))
-	ct.Is(t, zk.DeleteAll(ctx, "/a"), client.ErrNoNode)
+	expect.OK(t, err)
+	expect.Equal(t, count, 1204)
+	expect.Is(t, zk.DeleteAll(ctx, "/"), client.ErrBadArguments)
+	expect.OK(t, zk.DeleteAll(ctx, "/a"))
+	expect.Is(t, zk.DeleteAll(ctx, "/a"), client.ErrNoNode)
 }
 
 func TestMultiIsAllOrNothing(t *testing.T) {
@@ -151,22 +152,22 @@ func TestMultiIsAllOrNothing(t *testing.T) {
 	ctx, zk := session(t)
 	results, err := zk.Multi(ctx, client.CreateOp("/a", nil), client.CreateOp("/a/", nil, client.Sequential),
 		client.SetOp("/a", []byte("x"), 0), client.CheckOp("/a", 1))
-	ct.Must(t, err)
-	ct.Equal(t, results[1].Path, "/a/0000000000")
-	ct.Equal(t, results[2].Stat.Version, 1)
+	expect.OK(t, err)
+	expect.Equal(t, results[1].Path, "/a/0000000000")
+	expect.Equal(t, results[2].Stat.Version, 1)
 
 	_, err = zk.Multi(ctx, client.CreateOp("/b", nil), client.CheckOp("/a", 7), client.DeleteOp("/a/0000000000", 0))
-	ct.Is(t, err, client.ErrBadVersion)
+	expect.Is(t, err, client.ErrBadVersion)
 	refusal, _ := errors.AsType[*client.MultiError](err)
-	ct.Equal(t, refusal.Index, 1)
+	expect.Equal(t, refusal.Index, 1)
 	_, err = zk.Multi(ctx, client.GetOp("/a"))
-	ct.Is(t, err, client.ErrBadArguments)
+	expect.Is(t, err, client.ErrBadArguments)
 
 	results, err = zk.MultiRead(ctx, client.GetOp("/a"), client.GetOp("/b"), client.ChildrenOp("/a"))
-	ct.Must(t, err)
-	ct.Equal(t, string(results[0].Data), "x")
-	ct.Is(t, results[1].Err, client.ErrNoNode)
-	ct.Equal(t, results[2].Children, []string{"0000000000"})
+	expect.OK(t, err)
+	expect.Equal(t, string(results[0].Data), "x")
+	expect.Is(t, results[1].Err, client.ErrNoNode)
+	expect.Equal(t, results[2].Children, []string{"0000000000"})
 }
 
 func TestStartedOperationsKeepTheirOrder(t *testing.T) {
@@ -179,8 +180,8 @@ func TestStartedOperationsKeepTheirOrder(t *testing.T) {
 	}
 	for i, read := range reads {
 		result, err := read.Wait()
-		ct.Must(t, err)
-		ct.Equal(t, string(result.Data), strconv.Itoa(i))
+		expect.OK(t, err)
+		expect.Equal(t, string(result.Data), strconv.Itoa(i))
 	}
 }
 
@@ -204,14 +205,14 @@ func TestConcurrentCallersGetTheirOwnReplies(t *testing.T) {
 
 func TestMessagesThatAreTooLargeCostOnlyThemselves(t *testing.T) {
 	t.Parallel()
-	ctx := ct.Context(t)
+	ctx := expect.Context(t)
 	zk, other, _ := ct.Pair(t, client.WithSizeLimits(2000, 2000))
 	states := zk.States(ctx)
 	_, err := zk.Set(ctx, "/", make([]byte, 2000), client.AnyVersion)
-	ct.Is(t, err, client.ErrTooLarge)
+	expect.Is(t, err, client.ErrTooLarge)
 	set(t, other, "/", string(make([]byte, 1_000_000)))
 	_, _, err = zk.Get(ctx, "/")
-	ct.Is(t, err, client.ErrTooLarge)
-	ct.Equal(t, exists(t, zk, "/"), true)
-	ct.Equal(t, len(states), 1)
+	expect.Is(t, err, client.ErrTooLarge)
+	expect.Equal(t, exists(t, zk, "/"), true)
+	expect.Equal(t, len(states), 1)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/troupe-zk/troupe/actors/client"
 	ct "github.com/troupe-zk/troupe/bench/clienttest"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/jute"
 )
 
@@ -23,14 +24,14 @@ func arrived(w *client.Watch) string {
 
 func oneShots(t *testing.T, zk *client.Client, existing, missing string) (data, children, birth *client.Watch) {
 	t.Helper()
-	ctx := ct.Context(t)
+	ctx := expect.Context(t)
 	_, _, data, err := zk.GetW(ctx, existing)
-	ct.Must(t, err)
+	expect.OK(t, err)
 	_, _, children, err = zk.ChildrenW(ctx, existing)
-	ct.Must(t, err)
+	expect.OK(t, err)
 	found, _, birth, err := zk.ExistsW(ctx, missing)
-	ct.Must(t, err)
-	ct.Equal(t, found, false)
+	expect.OK(t, err)
+	expect.Equal(t, found, false)
 	return data, children, birth
 }
 
@@ -39,51 +40,51 @@ func TestOneShotWatches(t *testing.T) {
 	ctx, zk := session(t)
 	data, children, birth := oneShots(t, zk, "/", "/a")
 	create(t, zk, "/a")
-	ct.Equal(t, arrived(birth), "NodeCreated /a")
-	ct.Equal(t, arrived(children), "NodeChildrenChanged /")
-	ct.Equal(t, arrived(data), "")
+	expect.Equal(t, arrived(birth), "NodeCreated /a")
+	expect.Equal(t, arrived(children), "NodeChildrenChanged /")
+	expect.Equal(t, arrived(data), "")
 	set(t, zk, "/", "1")
 	set(t, zk, "/", "2")
-	ct.Equal(t, arrived(data), "NodeDataChanged /")
+	expect.Equal(t, arrived(data), "NodeDataChanged /")
 	_, err := data.Next(ctx)
-	ct.Is(t, err, client.ErrWatchEnded)
+	expect.Is(t, err, client.ErrWatchEnded)
 
 	data, children, _ = oneShots(t, zk, "/a", "/b")
-	ct.Must(t, zk.Delete(ctx, "/a", 0))
-	ct.Equal(t, arrived(data)+", "+arrived(children), "NodeDeleted /a, NodeDeleted /a")
+	expect.OK(t, zk.Delete(ctx, "/a", 0))
+	expect.Equal(t, arrived(data)+", "+arrived(children), "NodeDeleted /a, NodeDeleted /a")
 	_, _, none, err := zk.GetW(ctx, "/a")
-	ct.Is(t, err, client.ErrNoNode)
-	ct.Equal(t, none, nil)
+	expect.Is(t, err, client.ErrNoNode)
+	expect.Equal(t, none, nil)
 }
 
 func TestLastingWatches(t *testing.T) {
 	t.Parallel()
 	ctx, zk := session(t)
 	node, err := zk.Watch(ctx, "/a")
-	ct.Must(t, err)
+	expect.OK(t, err)
 	tree, err := zk.WatchTree(ctx, "/")
-	ct.Must(t, err)
-	ct.Must(t, zk.EnsurePath(ctx, "/a/b"))
+	expect.OK(t, err)
+	expect.OK(t, zk.EnsurePath(ctx, "/a/b"))
 	set(t, zk, "/a/b", "1")
 	set(t, zk, "/a", "1")
-	ct.Equal(t, arrived(node), "NodeCreated /a, NodeChildrenChanged /a, NodeDataChanged /a")
-	ct.Equal(t, arrived(tree), "NodeCreated /a, NodeCreated /a/b, NodeDataChanged /a/b, NodeDataChanged /a")
+	expect.Equal(t, arrived(node), "NodeCreated /a, NodeChildrenChanged /a, NodeDataChanged /a")
+	expect.Equal(t, arrived(tree), "NodeCreated /a, NodeCreated /a/b, NodeDataChanged /a/b, NodeDataChanged /a")
 }
 
 func TestTheServersWatchGoesWithTheLastOneCancelled(t *testing.T) {
 	t.Parallel()
 	ctx, zk := session(t)
 	first, err := zk.Watch(ctx, "/")
-	ct.Must(t, err)
+	expect.OK(t, err)
 	second, err := zk.Watch(ctx, "/")
-	ct.Must(t, err)
+	expect.OK(t, err)
 	first.Cancel()
 	set(t, zk, "/", "1")
-	ct.Equal(t, arrived(first)+arrived(second), "NodeDataChanged /")
-	ct.Must(t, second.Check(ctx))
+	expect.Equal(t, arrived(first)+arrived(second), "NodeDataChanged /")
+	expect.OK(t, second.Check(ctx))
 	second.Cancel()
-	ct.Eventually(t, "the server forgets it", func() bool { return second.Check(ctx) != nil })
-	ct.Is(t, second.Check(ctx), client.ErrNoWatch)
+	expect.Eventually(t, "the server forgets it", func() bool { return second.Check(ctx) != nil })
+	expect.Is(t, second.Check(ctx), client.ErrNoWatch)
 }
 
 func TestCancellingNeverTakesAwayANewerWatch(t *testing.T) {
@@ -91,12 +92,12 @@ func TestCancellingNeverTakesAwayANewerWatch(t *testing.T) {
 	ctx, zk := session(t)
 	for range 100 {
 		_, _, old, err := zk.GetW(ctx, "/")
-		ct.Must(t, err)
+		expect.OK(t, err)
 		go old.Cancel()
 		_, _, newer, err := zk.GetW(ctx, "/")
-		ct.Must(t, err)
+		expect.OK(t, err)
 		set(t, zk, "/", "")
-		ct.Equal(t, arrived(newer), "NodeDataChanged /")
+		expect.Equal(t, arrived(newer), "NodeDataChanged /")
 	}
 }
 
@@ -104,51 +105,51 @@ func TestASlowConsumerIsToldWhatItMissed(t *testing.T) {
 	t.Parallel()
 	ctx, zk := session(t, client.WithWatchBuffer(2))
 	w, err := zk.WatchTree(ctx, "/")
-	ct.Must(t, err)
+	expect.OK(t, err)
 	for i := range 10 {
 		create(t, zk, fmt.Sprint("/", i))
 	}
-	ct.Equal(t, arrived(w), "NodeCreated /0, NodeCreated /1, EventsMissed /")
+	expect.Equal(t, arrived(w), "NodeCreated /0, NodeCreated /1, EventsMissed /")
 	create(t, zk, "/later")
-	ct.Equal(t, arrived(w), "NodeCreated /later")
+	expect.Equal(t, arrived(w), "NodeCreated /later")
 }
 
 func TestWatchesCatchUpAfterALostConnection(t *testing.T) {
 	t.Parallel()
-	ctx := ct.Context(t)
+	ctx := expect.Context(t)
 	zk, other, proxy := ct.Pair(t)
 	data, children, birth := oneShots(t, zk, create(t, zk, "/changed"), "/changed/child")
 	calmData, calmChildren, calmBirth := oneShots(t, zk, create(t, zk, "/calm"), "/calm/child")
 	tree, err := zk.WatchTree(ctx, "/")
-	ct.Must(t, err)
+	expect.OK(t, err)
 
 	proxy.Refuse()
 	set(t, other, "/changed", "1")
 	create(t, other, "/changed/child")
 	proxy.Heal()
-	ct.Must(t, zk.Sync(ctx, "/"))
-	ct.Equal(t, arrived(data), "NodeDataChanged /changed")
-	ct.Equal(t, arrived(children), "NodeChildrenChanged /changed")
-	ct.Equal(t, arrived(birth), "NodeCreated /changed/child")
-	ct.Equal(t, strings.HasPrefix(arrived(tree), "EventsMissed /"), true)
-	ct.Equal(t, arrived(calmData)+arrived(calmChildren)+arrived(calmBirth), "")
+	expect.OK(t, zk.Sync(ctx, "/"))
+	expect.Equal(t, arrived(data), "NodeDataChanged /changed")
+	expect.Equal(t, arrived(children), "NodeChildrenChanged /changed")
+	expect.Equal(t, arrived(birth), "NodeCreated /changed/child")
+	expect.Equal(t, strings.HasPrefix(arrived(tree), "EventsMissed /"), true)
+	expect.Equal(t, arrived(calmData)+arrived(calmChildren)+arrived(calmBirth), "")
 
 	set(t, zk, "/calm", "1")
 	create(t, zk, "/calm/child")
-	ct.Equal(t, arrived(calmData)+", "+arrived(calmChildren)+", "+arrived(calmBirth),
+	expect.Equal(t, arrived(calmData)+", "+arrived(calmChildren)+", "+arrived(calmBirth),
 		"NodeDataChanged /calm, NodeChildrenChanged /calm, NodeCreated /calm/child")
-	ct.Equal(t, arrived(tree), "NodeDataChanged /calm, NodeCreated /calm/child")
+	expect.Equal(t, arrived(tree), "NodeDataChanged /calm, NodeCreated /calm/child")
 }
 
 func TestAReplayLargerThanAFrameSurvivesBeingCutOff(t *testing.T) {
 	t.Parallel()
-	ctx := ct.Context(t)
+	ctx := expect.Context(t)
 	zk, other, proxy := ct.Pair(t)
 	watches := map[string]*client.Watch{}
 	for i := range 40 {
 		path := create(t, zk, fmt.Sprint("/", i, strings.Repeat("x", 30_000)))
 		_, _, w, err := zk.GetW(ctx, path)
-		ct.Must(t, err)
+		expect.OK(t, err)
 		watches[path] = w
 	}
 	proxy.Refuse()
@@ -158,6 +159,6 @@ func TestAReplayLargerThanAFrameSurvivesBeingCutOff(t *testing.T) {
 	proxy.LoseReply(jute.OpSetWatches)
 	proxy.Heal()
 	for path, w := range watches {
-		ct.Equal(t, ct.Receive(t, w.Events()).Path == path, true)
+		expect.Equal(t, expect.Receive(t, w.Events()).Path == path, true)
 	}
 }

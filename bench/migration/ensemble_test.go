@@ -11,6 +11,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/client"
 	ct "github.com/troupe-zk/troupe/bench/clienttest"
 	"github.com/troupe-zk/troupe/bench/cluster"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/persistence/apache"
 )
 
@@ -22,15 +23,15 @@ func TestAnEnsembleMovesInAndOut(t *testing.T) {
 
 	// The member that would win a tie stops early, and another epoch may begin.
 	laggard, rest := c.Members[2], strings.Join(c.Addrs()[:2], ",")
-	ct.Must(t, laggard.Kill())
-	ct.Eventually(t, "the other two take writes", func() bool {
-		_, err := zk.Set(ct.Context(t), "/apache", []byte("late"), -1)
+	expect.OK(t, laggard.Kill())
+	expect.Eventually(t, "the other two take writes", func() bool {
+		_, err := zk.Set(expect.Context(t), "/apache", []byte("late"), -1)
 		return err == nil && strings.Contains(rest, zk.Session().Server)
 	})
-	ct.Must(t, churn(ct.Context(t), zk, 3, 1000))
+	expect.OK(t, churn(expect.Context(t), zk, 3, 1000))
 	want := walk(t, zk)
 	stopPings()
-	ct.Must(t, c.KillAll())
+	expect.OK(t, c.KillAll())
 
 	startAs(t, c, cluster.Troupe)
 	ct.AwaitState(t, zk, client.Connected)
@@ -40,15 +41,15 @@ func TestAnEnsembleMovesInAndOut(t *testing.T) {
 	}
 	populate(t, zk, c.ConnectString(), "/troupe")
 	want = walk(t, zk)
-	leader, err := c.Leader(ct.Context(t))
-	ct.Must(t, err)
-	ct.Must(t, c.StopAll())
+	leader, err := c.Leader(expect.Context(t))
+	expect.OK(t, err)
+	expect.OK(t, c.StopAll())
 
 	exported := t.TempDir()
 	mustTroupe(t, "data", "export", leader.Config, exported)
 	for _, m := range c.Members {
-		ct.Must(t, os.RemoveAll(filepath.Join(m.DataDir, apache.Folder)))
-		ct.Must(t, os.CopyFS(m.DataDir, os.DirFS(exported)))
+		expect.OK(t, os.RemoveAll(filepath.Join(m.DataDir, apache.Folder)))
+		expect.OK(t, os.CopyFS(m.DataDir, os.DirFS(exported)))
 	}
 	startAs(t, c, cluster.Apache)
 	keepAwake(t, c)
@@ -59,15 +60,15 @@ func TestAnEnsembleMovesInAndOut(t *testing.T) {
 
 func TestAnApacheMemberIsNamedWhenItDialsIn(t *testing.T) {
 	c, err := cluster.New(cluster.Options{Dir: t.TempDir(), Voters: 3})
-	ct.Must(t, err)
-	t.Cleanup(func() { ct.Must(t, c.Close()) })
-	ct.Must(t, c.Members[1].Start())
-	ct.Must(t, c.Members[2].Start())
-	ct.Must(t, c.AwaitServing(ct.Context(t)))
+	expect.OK(t, err)
+	t.Cleanup(func() { expect.OK(t, c.Close()) })
+	expect.OK(t, c.Members[1].Start())
+	expect.OK(t, c.Members[2].Start())
+	expect.OK(t, c.AwaitServing(expect.Context(t)))
 	c.Use(cluster.Apache)
-	ct.Must(t, c.Members[0].Start())
+	expect.OK(t, c.Members[0].Start())
 	for _, m := range c.Members[1:] {
-		ct.Eventually(t, m.String()+" says what is wrong", func() bool {
+		expect.Eventually(t, m.String()+" says what is wrong", func() bool {
 			return strings.Contains(m.Log(), "Apache and Troupe members cannot share an ensemble")
 		})
 	}

@@ -24,6 +24,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/client"
 	ct "github.com/troupe-zk/troupe/bench/clienttest"
 	"github.com/troupe-zk/troupe/bench/cluster"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/persistence/apache"
 )
 
@@ -36,7 +37,7 @@ func TestMain(m *testing.M) {
 func startApache(t *testing.T, opts cluster.Options) *cluster.Cluster {
 	t.Helper()
 	_, err := cluster.TroupeBinary() // now, and not while a session waits
-	ct.Must(t, err)
+	expect.OK(t, err)
 	properties := map[string]string{
 		"zookeeper.extendedTypesEnabled": "true", "zookeeper.snapCount": "400", "zookeeper.preAllocSize": "64",
 		"znode.container.checkIntervalMs": "3600000",
@@ -44,9 +45,9 @@ func startApache(t *testing.T, opts cluster.Options) *cluster.Cluster {
 	maps.Copy(properties, opts.Properties)
 	opts.Kind, opts.Dir, opts.Properties = cluster.Apache, t.TempDir(), properties
 	c, err := cluster.New(opts)
-	ct.Must(t, err)
+	expect.OK(t, err)
 	t.Cleanup(func() {
-		ct.Must(t, c.Close())
+		expect.OK(t, c.Close())
 		for _, m := range c.Members {
 			if t.Failed() {
 				t.Logf("%v:\n%s", m, m.LogTail(25))
@@ -73,10 +74,10 @@ func startAs(t *testing.T, c *cluster.Cluster, kind cluster.Kind) {
 	starting.Store(true)
 	defer starting.Store(false)
 	c.Use(kind)
-	ct.Must(t, c.StartAll())
+	expect.OK(t, c.StartAll())
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
-	ct.Must(t, c.AwaitServing(ctx))
+	expect.OK(t, c.AwaitServing(ctx))
 }
 
 // refusedStart runs Troupe on a member's files, and returns its last words.
@@ -92,8 +93,8 @@ func refusedStart(t *testing.T, m *cluster.Member) string {
 func troupe(t *testing.T, args ...string) (string, error) {
 	t.Helper()
 	binary, err := cluster.TroupeBinary()
-	ct.Must(t, err)
-	out, err := exec.CommandContext(ct.Context(t), binary, args...).CombinedOutput()
+	expect.OK(t, err)
+	out, err := exec.CommandContext(expect.Context(t), binary, args...).CombinedOutput()
 	return string(out), err
 }
 
@@ -145,21 +146,21 @@ type picture map[string]string
 
 func walk(t *testing.T, zk *client.Client) picture {
 	t.Helper()
-	ctx, seen := ct.Context(t), picture{}
-	ct.Must(t, zk.Sync(ctx, "/"))
+	ctx, seen := expect.Context(t), picture{}
+	expect.OK(t, zk.Sync(ctx, "/"))
 	for todo := []string{"/"}; len(todo) > 0; todo = todo[1:] {
 		at := todo[0]
 		data, stat, err := zk.Get(ctx, at)
-		ct.Must(t, err)
+		expect.OK(t, err)
 		acl, _, err := zk.GetACL(ctx, at)
-		ct.Must(t, err)
+		expect.OK(t, err)
 		if at == "/zookeeper/config" {
 			stat.Mtime = time.Time{} // Apache sets it at each start
 		}
 		seen[at] = fmt.Sprintf("%q null=%v %v %+v", data, data == nil, acl, stat)
 		if stat.NumChildren > 0 {
 			children, _, err := zk.Children(ctx, at)
-			ct.Must(t, err)
+			expect.OK(t, err)
 			for _, name := range children {
 				todo = append(todo, path.Join(at, name))
 			}
@@ -184,7 +185,7 @@ func fingerprint(t *testing.T, dirs ...string) picture {
 	t.Helper()
 	files := picture{}
 	for _, dir := range dirs {
-		ct.Must(t, filepath.Walk(filepath.Join(dir, apache.Folder), func(name string, info fs.FileInfo, err error) error {
+		expect.OK(t, filepath.Walk(filepath.Join(dir, apache.Folder), func(name string, info fs.FileInfo, err error) error {
 			if err != nil || info.IsDir() {
 				return err
 			}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/troupe-zk/troupe/actors/peer"
 	ct "github.com/troupe-zk/troupe/bench/clienttest"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/persistence/apache"
 	"github.com/troupe-zk/troupe/persistence/tree"
@@ -27,17 +28,17 @@ func TestWhatApacheNeverCommittedIsDropped(t *testing.T) {
 	} {
 		b := tree.NewBuilder()
 		for _, path := range member.paths {
-			ct.Must(t, b.AddNode(tree.Node{Path: path}))
+			expect.OK(t, b.AddNode(tree.Node{Path: path}))
 		}
-		ct.Must(t, apache.Export(vfs.OS{}, filepath.Join(dir, fmt.Sprint(i+1)), &apache.Data{Tree: b.Finish(member.at)}, func(int64) {}))
+		expect.OK(t, apache.Export(vfs.OS{}, filepath.Join(dir, fmt.Sprint(i+1)), &apache.Data{Tree: b.Finish(member.at)}, func(int64) {}))
 	}
 	e, err := peer.StartEnsemble(peer.EnsembleOptions{Dir: dir})
-	ct.Must(t, err)
-	t.Cleanup(func() { ct.Must(t, e.Stop()) })
+	expect.OK(t, err)
+	t.Cleanup(func() { expect.OK(t, e.Stop()) })
 	for _, addr := range e.Addrs() {
-		names, _, err := ct.Connect(t, addr).Children(ct.Context(t), "/")
-		ct.Must(t, err)
+		names, _, err := ct.Connect(t, addr).Children(expect.Context(t), "/")
+		expect.OK(t, err)
 		slices.Sort(names)
-		ct.Equal(t, names, []string{"new", "old", "zookeeper"})
+		expect.Equal(t, names, []string{"new", "old", "zookeeper"})
 	}
 }

@@ -12,20 +12,20 @@ import (
 	"time"
 
 	"github.com/troupe-zk/troupe/actors/client"
-	ct "github.com/troupe-zk/troupe/bench/clienttest"
+	"github.com/troupe-zk/troupe/bench/expect"
 )
 
 func create(t *testing.T, zk *client.Client, path string, data []byte, options ...client.CreateOption) string {
 	t.Helper()
-	created, err := zk.Create(ct.Context(t), path, data, options...)
-	ct.Must(t, err)
+	created, err := zk.Create(expect.Context(t), path, data, options...)
+	expect.OK(t, err)
 	return created
 }
 
 // populate makes one of everything below root.
 func populate(t *testing.T, zk *client.Client, servers, root string) {
 	t.Helper()
-	ctx := ct.Context(t)
+	ctx := expect.Context(t)
 	create(t, zk, root, nil)
 	create(t, zk, root+"/empty", []byte{})
 	create(t, zk, root+"/größe", bytes.Repeat([]byte{0, 0x42, 0xff}, 100_000))
@@ -35,23 +35,23 @@ func populate(t *testing.T, zk *client.Client, servers, root string) {
 	create(t, zk, root+"/box", nil, client.Container)
 	create(t, zk, root+"/queue", nil)
 	for range 3 {
-		ct.Must(t, zk.Delete(ctx, create(t, zk, root+"/queue/item-", nil, client.Sequential), -1))
+		expect.OK(t, zk.Delete(ctx, create(t, zk, root+"/queue/item-", nil, client.Sequential), -1))
 	}
 	_, err := zk.SetACL(ctx, root+"/empty", []client.ACL{{Scheme: "ip", ID: "127.0.0.0/8", Perms: client.PermAll}}, 0)
-	ct.Must(t, err)
+	expect.OK(t, err)
 
 	create(t, zk, "/zookeeper/quota"+root, nil)
 	create(t, zk, "/zookeeper/quota"+root+"/zookeeper_limits", []byte("count=100,bytes=-1"))
 	create(t, zk, "/zookeeper/quota"+root+"/zookeeper_stats", []byte("count=0,bytes=0"))
 
 	_, err = zk.Multi(ctx, client.CheckOp(root, 0), client.CreateOp(root+"/multi", nil), client.SetOp(root+"/multi", []byte("set"), 0))
-	ct.Must(t, err)
+	expect.OK(t, err)
 	_, err = zk.Multi(ctx, client.CreateOp(root+"/never", nil), client.CheckOp(root, 7))
-	ct.Is(t, err, client.ErrBadVersion)
+	expect.Is(t, err, client.ErrBadVersion)
 
 	gone := connect(t, servers)
 	create(t, gone, root+"/gone", nil, client.Ephemeral)
-	ct.Must(t, gone.Close())
+	expect.OK(t, gone.Close())
 }
 
 // churn pipelines writes that collide on a few hundred paths, so that every

@@ -10,6 +10,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/client"
 	"github.com/troupe-zk/troupe/actors/client/recipes"
 	ct "github.com/troupe-zk/troupe/bench/clienttest"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/jute"
 )
 
@@ -17,16 +18,16 @@ func TestMain(m *testing.M) { ct.Main(m) }
 
 func lock(t *testing.T, zk *client.Client) *recipes.Hold {
 	t.Helper()
-	hold, err := recipes.Lock(ct.Context(t), zk, "/lock")
-	ct.Must(t, err)
+	hold, err := recipes.Lock(expect.Context(t), zk, "/lock")
+	expect.OK(t, err)
 	return hold
 }
 
 func line(t *testing.T, zk *client.Client) []string {
 	t.Helper()
-	names, _, err := zk.Children(ct.Context(t), "/lock")
+	names, _, err := zk.Children(expect.Context(t), "/lock")
 	if !errors.Is(err, client.ErrNoNode) {
-		ct.Must(t, err)
+		expect.OK(t, err)
 	}
 	return names
 }
@@ -39,13 +40,13 @@ func queueUp(ctx context.Context, t *testing.T, zk *client.Client) <-chan error 
 		_, err := recipes.Lock(ctx, zk, "/lock")
 		outcome <- err
 	}()
-	ct.Eventually(t, "it is in line", func() bool { return len(line(t, zk)) == 2 })
+	expect.Eventually(t, "it is in line", func() bool { return len(line(t, zk)) == 2 })
 	return outcome
 }
 
 func TestHoldersNeverOverlapWhileConnectionsBreak(t *testing.T) {
 	t.Parallel()
-	ctx, root, proxy := ct.Context(t), ct.NewRoot(t), ct.NewProxy(t, ct.Addr())
+	ctx, root, proxy := expect.Context(t), ct.NewRoot(t), ct.NewProxy(t, ct.Addr())
 	var inside, lastToken atomic.Int64
 	var contenders sync.WaitGroup
 	for range 4 {
@@ -75,71 +76,71 @@ func TestHoldersNeverOverlapWhileConnectionsBreak(t *testing.T) {
 func TestALostCreateLeavesExactlyOneNode(t *testing.T) {
 	t.Parallel()
 	zk, other, proxy := ct.Pair(t)
-	ct.Must(t, other.EnsurePath(ct.Context(t), "/lock"))
+	expect.OK(t, other.EnsurePath(expect.Context(t), "/lock"))
 	for _, lose := range []func(jute.OpCode){proxy.LoseReply, proxy.LoseRequest} {
 		lose(jute.OpCreate2)
 		hold := lock(t, zk)
-		ct.Equal(t, len(line(t, other)), 1)
+		expect.Equal(t, len(line(t, other)), 1)
 		lose(jute.OpDelete)
-		ct.Must(t, hold.Release(ct.Context(t)))
-		ct.Equal(t, len(line(t, other)), 0)
-		ct.Is(t, context.Cause(hold.Context()), recipes.ErrReleased)
+		expect.OK(t, hold.Release(expect.Context(t)))
+		expect.Equal(t, len(line(t, other)), 0)
+		expect.Is(t, context.Cause(hold.Context()), recipes.ErrReleased)
 	}
-	ct.Equal(t, proxy.Count(jute.OpCreate2), 3)
+	expect.Equal(t, proxy.Count(jute.OpCreate2), 3)
 }
 
 func TestGivingUpWhileDisconnectedStillLeavesTheLine(t *testing.T) {
 	t.Parallel()
 	zk, other, proxy := ct.Pair(t)
 	lock(t, other)
-	ctx, cancel := context.WithCancel(ct.Context(t))
+	ctx, cancel := context.WithCancel(expect.Context(t))
 	outcome := queueUp(ctx, t, zk)
 	proxy.Refuse()
 	cancel()
-	ct.Is(t, ct.Receive(t, outcome), context.Canceled)
+	expect.Is(t, expect.Receive(t, outcome), context.Canceled)
 	proxy.Heal()
-	ct.Eventually(t, "it has left", func() bool { return len(line(t, other)) == 1 })
+	expect.Eventually(t, "it has left", func() bool { return len(line(t, other)) == 1 })
 
-	_, err := recipes.TryLock(ct.Context(t), zk, "/lock")
-	ct.Is(t, err, recipes.ErrLocked)
-	ct.Equal(t, len(line(t, other)), 1)
+	_, err := recipes.TryLock(expect.Context(t), zk, "/lock")
+	expect.Is(t, err, recipes.ErrLocked)
+	expect.Equal(t, len(line(t, other)), 1)
 }
 
 func TestAHolderThatIsCutOffLosesTheLock(t *testing.T) {
 	t.Parallel()
-	ctx := ct.Context(t)
+	ctx := expect.Context(t)
 	zk, other, proxy := ct.Pair(t, client.WithSessionTimeout(2*ct.ShortSession))
 	first := lock(t, zk)
 	proxy.Silence()
 	second := lock(t, other)
-	ct.Receive(t, first.Context().Done())
-	ct.Is(t, context.Cause(first.Context()), client.ErrConnectionLost)
-	ct.Equal(t, second.Token() > first.Token(), true)
+	expect.Receive(t, first.Context().Done())
+	expect.Is(t, context.Cause(first.Context()), client.ErrConnectionLost)
+	expect.Equal(t, second.Token() > first.Token(), true)
 	_, err := other.Multi(ctx, first.Guard())
-	ct.Is(t, err, client.ErrNoNode)
+	expect.Is(t, err, client.ErrNoNode)
 	proxy.Heal()
-	ct.Must(t, first.Release(ctx))
-	ct.Must(t, second.Context().Err())
+	expect.OK(t, first.Release(ctx))
+	expect.OK(t, second.Context().Err())
 }
 
 func TestAWaiterHearsOfItsSessionsExpiry(t *testing.T) {
 	t.Parallel()
 	zk, other, proxy := ct.Pair(t, client.WithSessionTimeout(ct.ShortSession))
 	lock(t, other)
-	outcome := queueUp(ct.Context(t), t, zk)
+	outcome := queueUp(expect.Context(t), t, zk)
 	proxy.Refuse()
-	ct.Eventually(t, "the session expires", func() bool { return len(line(t, other)) == 1 })
+	expect.Eventually(t, "the session expires", func() bool { return len(line(t, other)) == 1 })
 	proxy.Heal()
-	ct.Is(t, ct.Receive(t, outcome), client.ErrSessionExpired)
+	expect.Is(t, expect.Receive(t, outcome), client.ErrSessionExpired)
 }
 
 func TestAHolderNoticesThatItsNodeWasDeleted(t *testing.T) {
 	t.Parallel()
 	zk, other, _ := ct.Pair(t)
 	first := lock(t, zk)
-	ct.Must(t, other.DeleteAll(ct.Context(t), "/lock"))
-	ct.Receive(t, first.Context().Done())
-	ct.Is(t, context.Cause(first.Context()), recipes.ErrRemoved)
+	expect.OK(t, other.DeleteAll(expect.Context(t), "/lock"))
+	expect.Receive(t, first.Context().Done())
+	expect.Is(t, context.Cause(first.Context()), recipes.ErrRemoved)
 	// The sequence numbers start again, and the tokens must not.
-	ct.Equal(t, lock(t, other).Token() > first.Token(), true)
+	expect.Equal(t, lock(t, other).Token() > first.Token(), true)
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/troupe-zk/troupe/actors/peer"
 	ct "github.com/troupe-zk/troupe/bench/clienttest"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/persistence/store"
 )
 
@@ -16,10 +17,10 @@ func TestDataThatWasSetAsideComesBack(t *testing.T) {
 	opts := peer.Options{Dir: dirs.DataDir, Settings: map[string]string{"dataLogDir": dirs.LogDir}}
 	p := start(t, opts)
 	create(t, ct.Connect(t, p.Addr()), "/only-copy", "precious")
-	ct.Must(t, p.Stop())
+	expect.OK(t, p.Stop())
 
 	// Without its meta file the store is damaged, and a restore must keep the rest.
-	ct.Must(t, os.Remove(filepath.Join(dirs.DataDir, store.Folder, "meta")))
+	expect.OK(t, os.Remove(filepath.Join(dirs.DataDir, store.Folder, "meta")))
 	other := serve(t, t.TempDir())
 	create(t, ct.Connect(t, other.Addr()), "/other", "")
 	older := backUp(t, other)
@@ -30,13 +31,13 @@ func TestDataThatWasSetAsideComesBack(t *testing.T) {
 	contains(t, succeeds(t, func(c *Console) error { return Verify(c, source) }), "is sound")
 	contains(t, dump(t, DumpTree, source, false), "/only-copy", "precious")
 	b := Backup{From: &source, File: filepath.Join(t.TempDir(), "backup")}
-	succeeds(t, func(c *Console) error { return b.Run(ct.Context(t), c) })
+	succeeds(t, func(c *Console) error { return b.Run(expect.Context(t), c) })
 	for _, from := range []string{b.File, aside.DataDir} {
 		succeeds(t, func(c *Console) error { return Restore(c, from, dirs, true) })
 		p = start(t, opts)
 		if names := topLevel(t, p.Addr()); !slices.Contains(names, "only-copy") {
 			t.Errorf("from %s came %v", from, names)
 		}
-		ct.Must(t, p.Stop())
+		expect.OK(t, p.Stop())
 	}
 }

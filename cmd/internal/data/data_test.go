@@ -16,6 +16,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/client"
 	"github.com/troupe-zk/troupe/actors/peer"
 	ct "github.com/troupe-zk/troupe/bench/clienttest"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/netio"
 	"github.com/troupe-zk/troupe/persistence/store"
 )
@@ -30,7 +31,7 @@ func run(command func(*Console) error) (string, error) {
 func succeeds(t *testing.T, command func(*Console) error) string {
 	t.Helper()
 	out, err := run(command)
-	ct.Must(t, err)
+	expect.OK(t, err)
 	return out
 }
 
@@ -56,7 +57,7 @@ func contains(t *testing.T, text string, parts ...string) {
 func dump(t *testing.T, lister func(*Console, Source, bool) error, source Source, asJSON bool) string {
 	t.Helper()
 	var out bytes.Buffer
-	ct.Must(t, lister(&Console{Out: &out, Err: new(bytes.Buffer)}, source, asJSON))
+	expect.OK(t, lister(&Console{Out: &out, Err: new(bytes.Buffer)}, source, asJSON))
 	return out.String()
 }
 
@@ -65,15 +66,15 @@ func in(dir string) Source { return Source{Dirs: Dirs{DataDir: dir}} }
 func adminPort(t *testing.T) string {
 	t.Helper()
 	ports, err := netio.FreePorts(1)
-	ct.Must(t, err)
+	expect.OK(t, err)
 	return strconv.Itoa(ports[0])
 }
 
 func start(t *testing.T, opts peer.Options) *peer.Peer {
 	t.Helper()
 	p, err := peer.Start(opts)
-	ct.Must(t, err)
-	t.Cleanup(func() { ct.Must(t, p.Stop()) })
+	expect.OK(t, err)
+	t.Cleanup(func() { expect.OK(t, p.Stop()) })
 	return p
 }
 
@@ -84,17 +85,17 @@ func serve(t *testing.T, dir string) *peer.Peer {
 
 func create(t *testing.T, zk *client.Client, path, data string, options ...client.CreateOption) {
 	t.Helper()
-	_, err := zk.Create(ct.Context(t), path, []byte(data), options...)
-	ct.Must(t, err)
+	_, err := zk.Create(expect.Context(t), path, []byte(data), options...)
+	expect.OK(t, err)
 }
 
 func topLevel(t *testing.T, addr string) []string {
 	t.Helper()
 	zk := ct.Connect(t, addr)
 	defer zk.Close()
-	ct.Must(t, zk.Sync(ct.Context(t), "/"))
-	names, _, err := zk.Children(ct.Context(t), "/")
-	ct.Must(t, err)
+	expect.OK(t, zk.Sync(expect.Context(t), "/"))
+	names, _, err := zk.Children(expect.Context(t), "/")
+	expect.OK(t, err)
 	slices.Sort(names)
 	return names
 }
@@ -102,16 +103,16 @@ func topLevel(t *testing.T, addr string) []string {
 func backUp(t *testing.T, p *peer.Peer) string {
 	t.Helper()
 	b := Backup{Admin: p.AdminAddr(), File: filepath.Join(t.TempDir(), "backup"), Timeout: time.Minute}
-	succeeds(t, func(c *Console) error { return b.Run(ct.Context(t), c) })
+	succeeds(t, func(c *Console) error { return b.Run(expect.Context(t), c) })
 	return b.File
 }
 
 func flipBit(t *testing.T, path string, offset int) {
 	t.Helper()
 	content, err := os.ReadFile(path)
-	ct.Must(t, err)
+	expect.OK(t, err)
 	content[offset] ^= 1
-	ct.Must(t, os.WriteFile(path, content, 0o600))
+	expect.OK(t, os.WriteFile(path, content, 0o600))
 }
 
 func TestABackupIsRestoredOnlyWhereAsked(t *testing.T) {
@@ -121,38 +122,38 @@ func TestABackupIsRestoredOnlyWhereAsked(t *testing.T) {
 	create(t, zk, "/kept", "1")
 	create(t, zk, "/lock", "", client.Ephemeral)
 	file, want := backUp(t, p), dump(t, DumpTree, in(dir), false)
-	ct.Equal(t, dump(t, DumpTree, Source{File: file}, false), want)
+	expect.Equal(t, dump(t, DumpTree, Source{File: file}, false), want)
 	create(t, zk, "/later", "2")
-	ct.Must(t, zk.Close())
+	expect.OK(t, zk.Close())
 
 	restore := func(force bool) func(*Console) error {
 		return func(c *Console) error { return Restore(c, file, Dirs{DataDir: dir}, force) }
 	}
 	fails(t, restore(true), "stop it first")
-	ct.Must(t, p.Stop())
+	expect.OK(t, p.Stop())
 	fails(t, restore(false), "holds data up to zxid 0x5", "backup is at 0x3", "--force")
 	contains(t, dump(t, DumpTree, in(dir), false), "/later")
 	contains(t, succeeds(t, restore(true)), "6 nodes and 1 session at zxid 0x3")
-	ct.Equal(t, dump(t, DumpTree, in(dir), false), want)
-	ct.Equal(t, topLevel(t, serve(t, dir).Addr()), []string{"kept", "lock", "zookeeper"})
+	expect.Equal(t, dump(t, DumpTree, in(dir), false), want)
+	expect.Equal(t, topLevel(t, serve(t, dir).Addr()), []string{"kept", "lock", "zookeeper"})
 }
 
 func TestABackupNeedsRightsAndReplacesNothingUnasked(t *testing.T) {
 	p := serve(t, t.TempDir())
 	zk := ct.Connect(t, p.Addr())
-	_, err := zk.SetACL(ct.Context(t), "/", []client.ACL{client.DigestACL("ann", "secret", client.PermAll)}, -1)
-	ct.Must(t, err)
+	_, err := zk.SetACL(expect.Context(t), "/", []client.ACL{client.DigestACL("ann", "secret", client.PermAll)}, -1)
+	expect.OK(t, err)
 	dir := t.TempDir()
 	b := Backup{Admin: p.AdminAddr(), File: filepath.Join(dir, "backup"), Timeout: time.Minute}
-	backup := func(c *Console) error { return b.Run(ct.Context(t), c) }
-	ct.Must(t, os.WriteFile(b.File, []byte("older"), 0o600))
+	backup := func(c *Console) error { return b.Run(expect.Context(t), c) }
+	expect.OK(t, os.WriteFile(b.File, []byte("older"), 0o600))
 	fails(t, backup, "exists", "--force")
 	b.Force = true
 	fails(t, backup, "Not authorized", "--digest")
 	left, err := os.ReadDir(dir)
-	ct.Must(t, err)
-	ct.Equal(t, len(left), 1)
-	ct.Equal(t, IsBackup(b.File), false)
+	expect.OK(t, err)
+	expect.Equal(t, len(left), 1)
+	expect.Equal(t, IsBackup(b.File), false)
 	b.Digest = "ann:secret"
 	succeeds(t, backup)
 	contains(t, succeeds(t, func(c *Console) error { return Verify(c, Source{File: b.File}) }), "is sound")
@@ -161,14 +162,14 @@ func TestABackupNeedsRightsAndReplacesNothingUnasked(t *testing.T) {
 	target := filepath.Join(dir, "new")
 	fails(t, func(c *Console) error { return Restore(c, b.File, Dirs{DataDir: target}, true) }, b.File+" is damaged at offset 28")
 	_, err = os.Stat(target)
-	ct.Is(t, err, os.ErrNotExist)
+	expect.Is(t, err, os.ErrNotExist)
 }
 
 func TestADownloadThatBreaksOffLeavesNoFile(t *testing.T) {
 	p := serve(t, t.TempDir())
 	create(t, ct.Connect(t, p.Addr()), "/a", "")
 	whole, err := os.ReadFile(backUp(t, p))
-	ct.Must(t, err)
+	expect.OK(t, err)
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		_, _ = w.Write(whole[:len(whole)-1])
 		if strings.HasPrefix(r.URL.Path, "/stall") {
@@ -183,11 +184,11 @@ func TestADownloadThatBreaksOffLeavesNoFile(t *testing.T) {
 		"nothing came for 50ms": {Admin: server.URL + "/stall", Timeout: 50 * time.Millisecond},
 	} {
 		b.File = filepath.Join(dir, "backup")
-		fails(t, func(c *Console) error { return b.Run(ct.Context(t), c) }, want)
+		fails(t, func(c *Console) error { return b.Run(expect.Context(t), c) }, want)
 	}
 	left, err := os.ReadDir(dir)
-	ct.Must(t, err)
-	ct.Equal(t, len(left), 0)
+	expect.OK(t, err)
+	expect.Equal(t, len(left), 0)
 }
 
 func TestVerifyNamesAllDamage(t *testing.T) {
@@ -196,14 +197,14 @@ func TestVerifyNamesAllDamage(t *testing.T) {
 	zk := ct.Connect(t, p.Addr())
 	create(t, zk, "/a", "")
 	backUp(t, p) // for the snapshot that it leaves
-	ct.Must(t, zk.Close())
+	expect.OK(t, zk.Close())
 	verify := func(c *Console) error { return Verify(c, in(dir)) }
-	ct.Must(t, p.Stop())
+	expect.OK(t, p.Stop())
 	contains(t, succeeds(t, verify), "is sound: 5 nodes and 0 sessions at zxid 0x3")
 
 	first := func(pattern string) string {
 		files, err := filepath.Glob(filepath.Join(dir, store.Folder, pattern))
-		ct.Must(t, err)
+		expect.OK(t, err)
 		return files[0]
 	}
 	flipBit(t, first("snapshot-*"), 40)
@@ -223,7 +224,7 @@ func TestADumpKeepsValuesToTheirLine(t *testing.T) {
 		objects := dump(t, lister, in(dir), true)
 		contains(t, objects, `"data":"two\nlines\u001b[2J"`, `"dataBase64":"/wA="`)
 		for line := range strings.Lines(objects) {
-			ct.Equal(t, json.Valid([]byte(line)), true)
+			expect.Equal(t, json.Valid([]byte(line)), true)
 		}
 	}
 }
@@ -233,21 +234,21 @@ func TestAnExportHoldsTheSameTreeAndIsImportedAgain(t *testing.T) {
 	p := serve(t, dir)
 	zk := ct.Connect(t, p.Addr())
 	create(t, zk, "/box", "x", client.Container)
-	ct.Must(t, zk.Close())
+	expect.OK(t, zk.Close())
 	export := func(c *Console) error { return Export(c, in(dir), out) }
 	fails(t, export, "stop it first")
 	file := backUp(t, p)
-	ct.Must(t, p.Stop())
+	expect.OK(t, p.Stop())
 	succeeds(t, export)
 	fails(t, export, "already holds")
-	ct.Equal(t, dump(t, DumpTree, in(out), false), dump(t, DumpTree, in(dir), false))
+	expect.Equal(t, dump(t, DumpTree, in(out), false), dump(t, DumpTree, in(dir), false))
 	fails(t, func(c *Console) error { return Restore(c, file, Dirs{DataDir: out}, false) }, "Apache ZooKeeper's data", "--force")
 
 	p = serve(t, out)
-	ct.Equal(t, topLevel(t, p.Addr()), []string{"box", "zookeeper"})
-	ct.Must(t, p.Stop())
+	expect.Equal(t, topLevel(t, p.Addr()), []string{"box", "zookeeper"})
+	expect.OK(t, p.Stop())
 	succeeds(t, func(c *Console) error { return Restore(c, file, Dirs{DataDir: out}, true) })
-	ct.Equal(t, topLevel(t, serve(t, out).Addr()), []string{"box", "zookeeper"})
+	expect.Equal(t, topLevel(t, serve(t, out).Addr()), []string{"box", "zookeeper"})
 }
 
 func TestProgressShowsOnlyOnceAStepIsLong(t *testing.T) {
@@ -255,7 +256,7 @@ func TestProgressShowsOnlyOnceAStepIsLong(t *testing.T) {
 		var out bytes.Buffer
 		c := Console{Err: &out, Terminal: terminal}
 		c.progress("reading", 1, 8)
-		ct.Equal(t, out.String(), "")
+		expect.Equal(t, out.String(), "")
 		c.due = time.Time{}
 		c.progress("reading", 2, 8)
 		contains(t, out.String(), want)

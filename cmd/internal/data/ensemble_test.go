@@ -13,6 +13,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/client"
 	"github.com/troupe-zk/troupe/actors/peer"
 	ct "github.com/troupe-zk/troupe/bench/clienttest"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/netio"
 )
 
@@ -39,8 +40,8 @@ func startEnsemble(t *testing.T, settings map[string]string) ensemble {
 	e, err := peer.StartEnsemble(peer.EnsembleOptions{Dir: dir, Log: zerolog.New(log), Settings: settings, Configure: func(_ int, opts *peer.Options) {
 		opts.Settings["admin.serverPort"] = adminPort(t)
 	}})
-	ct.Must(t, err)
-	t.Cleanup(func() { ct.Must(t, e.Stop()) })
+	expect.OK(t, err)
+	t.Cleanup(func() { expect.OK(t, e.Stop()) })
 	return ensemble{e, dir, log}
 }
 
@@ -49,15 +50,15 @@ func (e ensemble) dirs(id int) Dirs { return Dirs{DataDir: filepath.Join(e.dir, 
 func (e ensemble) each(t *testing.T, do func(id int) error) {
 	t.Helper()
 	for id := 1; id <= 3; id++ {
-		ct.Must(t, do(id))
+		expect.OK(t, do(id))
 	}
 }
 
 func (e ensemble) holds(t *testing.T, names ...string) {
 	t.Helper()
-	e.each(t, func(id int) error { return e.Peer(id).AwaitServing(ct.Context(t)) })
+	e.each(t, func(id int) error { return e.Peer(id).AwaitServing(expect.Context(t)) })
 	for _, addr := range e.Addrs() {
-		ct.Equal(t, topLevel(t, addr), names)
+		expect.Equal(t, topLevel(t, addr), names)
 	}
 }
 
@@ -73,10 +74,10 @@ func TestARestoredEnsembleTellsItsClientsThatTheyExpired(t *testing.T) {
 		return err
 	})
 	// The client's member comes last, when a new epoch has passed all that it has seen.
-	ct.Must(t, e.StartPeer(2))
-	ct.Must(t, e.StartPeer(3))
+	expect.OK(t, e.StartPeer(2))
+	expect.OK(t, e.StartPeer(3))
 	create(t, ct.Connect(t, e.Peer(2).Addr()), "/new", "")
-	ct.Must(t, e.StartPeer(1))
+	expect.OK(t, e.StartPeer(1))
 	ct.AwaitState(t, zk, client.Expired)
 	e.holds(t, "kept", "new", "zookeeper")
 }
@@ -92,9 +93,9 @@ func TestOneSurvivorSeedsANewEnsemble(t *testing.T) {
 	e.holds(t, "kept", "zookeeper")
 	fails(t, recoverIn(e.dirs(1), true), "stop it first")
 	e.each(t, e.StopPeer)
-	ct.Must(t, os.RemoveAll(e.dirs(2).DataDir))
+	expect.OK(t, os.RemoveAll(e.dirs(2).DataDir))
 	lost := filepath.Join(e.dir, "lost")
-	ct.Must(t, os.Rename(e.dirs(3).DataDir, lost))
+	expect.OK(t, os.Rename(e.dirs(3).DataDir, lost))
 	fails(t, recoverIn(e.dirs(2), true), "holds no data")
 	fails(t, recoverIn(e.dirs(1), false), "holds 5 nodes", "nothing was recovered")
 	succeeds(t, recoverIn(e.dirs(1), true))
@@ -102,29 +103,29 @@ func TestOneSurvivorSeedsANewEnsemble(t *testing.T) {
 	e.holds(t, "kept", "zookeeper")
 	ct.AwaitState(t, zk, client.Expired)
 
-	ct.Must(t, e.StopPeer(3))
-	ct.Must(t, os.RemoveAll(e.dirs(3).DataDir))
-	ct.Must(t, os.Rename(lost, e.dirs(3).DataDir))
-	ct.Equal(t, e.log.seen.Load(), false)
-	ct.Must(t, e.StartPeer(3))
-	ct.Eventually(t, "the old member is refused", e.log.seen.Load)
+	expect.OK(t, e.StopPeer(3))
+	expect.OK(t, os.RemoveAll(e.dirs(3).DataDir))
+	expect.OK(t, os.Rename(lost, e.dirs(3).DataDir))
+	expect.Equal(t, e.log.seen.Load(), false)
+	expect.OK(t, e.StartPeer(3))
+	expect.Eventually(t, "the old member is refused", e.log.seen.Load)
 	create(t, ct.Connect(t, e.Peer(1).Addr()), "/new", "")
-	ct.Equal(t, e.Peer(3).Role(), peer.Looking)
+	expect.Equal(t, e.Peer(3).Role(), peer.Looking)
 }
 
 func TestRecoverForgetsTheStoredMembership(t *testing.T) {
 	e := startEnsemble(t, map[string]string{"reconfigEnabled": "true"})
 	zk := ct.Connect(t, e.Peer(1).Addr())
 	create(t, zk, "/kept", "")
-	ct.Must(t, zk.Close())
+	expect.OK(t, zk.Close())
 	e.each(t, e.StopPeer)
 	succeeds(t, recoverIn(e.dirs(1), true))
 	ports, err := netio.FreePorts(3)
-	ct.Must(t, err)
+	expect.OK(t, err)
 	alone := start(t, peer.Options{Dir: e.dirs(1).DataDir, Settings: map[string]string{
 		"myid": "1", "standaloneEnabled": "false", "reconfigEnabled": "true",
 		"server.1": fmt.Sprintf("127.0.0.1:%d:%d;127.0.0.1:%d", ports[0], ports[1], ports[2]),
 	}})
-	ct.Must(t, alone.AwaitServing(ct.Context(t)))
-	ct.Equal(t, topLevel(t, alone.Addr()), []string{"kept", "zookeeper"})
+	expect.OK(t, alone.AwaitServing(expect.Context(t)))
+	expect.Equal(t, topLevel(t, alone.Addr()), []string{"kept", "zookeeper"})
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/troupe-zk/troupe/actors/client"
 	ct "github.com/troupe-zk/troupe/bench/clienttest"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/persistence/offline"
 	"github.com/troupe-zk/troupe/persistence/store"
 )
@@ -32,28 +33,28 @@ func TestEveryReleasesDirectoryStillOpens(t *testing.T) {
 	for _, release := range releases {
 		t.Run(filepath.Base(release), func(t *testing.T) {
 			dir := t.TempDir()
-			ct.Must(t, os.CopyFS(dir, os.DirFS(release)))
+			expect.OK(t, os.CopyFS(dir, os.DirFS(release)))
 			succeeds(t, func(c *Console) error { return Verify(c, in(dir)) })
 			for name, lister := range dumps {
 				want, err := os.ReadFile(filepath.Join(dir, name))
-				ct.Must(t, err)
-				ct.Equal(t, dump(t, lister, in(dir), false), strings.ReplaceAll(string(want), "\r", ""))
+				expect.OK(t, err)
+				expect.Equal(t, dump(t, lister, in(dir), false), strings.ReplaceAll(string(want), "\r", ""))
 			}
 			disk, err := in(dir).openReadOnly(offline.Skip)
-			ct.Must(t, err)
+			expect.OK(t, err)
 			meta := disk.Meta()
-			ct.Must(t, disk.Close())
-			ct.Equal(t, meta.Bound && meta.Ensemble != 0 && meta.CurrentEpoch > 0 && meta.AcceptedEpoch == meta.CurrentEpoch, true)
-			ct.Equal(t, len(meta.Config.Members), 2)
+			expect.OK(t, disk.Close())
+			expect.Equal(t, meta.Bound && meta.Ensemble != 0 && meta.CurrentEpoch > 0 && meta.AcceptedEpoch == meta.CurrentEpoch, true)
+			expect.Equal(t, len(meta.Config.Members), 2)
 
 			zk := ct.Connect(t, serve(t, dir).Addr())
 			for _, root := range []string{"/snapshot", "/log"} {
-				value, _, err := zk.Get(ct.Context(t), root+"/multi")
-				ct.Must(t, err)
-				ct.Equal(t, string(value), "set")
-				next, err := zk.Create(ct.Context(t), root+"/queue/", nil, client.Sequential)
-				ct.Must(t, err)
-				ct.Equal(t, next, root+"/queue/0000000001")
+				value, _, err := zk.Get(expect.Context(t), root+"/multi")
+				expect.OK(t, err)
+				expect.Equal(t, string(value), "set")
+				next, err := zk.Create(expect.Context(t), root+"/queue/", nil, client.Sequential)
+				expect.OK(t, err)
+				expect.Equal(t, next, root+"/queue/0000000001")
 			}
 		})
 	}
@@ -66,13 +67,13 @@ func TestThisRelease(t *testing.T) {
 	writeEverything(t, zk, p.Addr(), "/snapshot")
 	backUp(t, p) // for the snapshot that it leaves
 	writeEverything(t, zk, p.Addr(), "/log")
-	_, _, err := zk.Reconfig(ct.Context(t), client.Reconfig{Remove: []string{"3"}}, -1)
-	ct.Must(t, err)
-	ct.Eventually(t, "the new membership takes a write", func() bool {
-		_, err := zk.Set(ct.Context(t), "/log", []byte("last"), -1)
+	_, _, err := zk.Reconfig(expect.Context(t), client.Reconfig{Remove: []string{"3"}}, -1)
+	expect.OK(t, err)
+	expect.Eventually(t, "the new membership takes a write", func() bool {
+		_, err := zk.Set(expect.Context(t), "/log", []byte("last"), -1)
 		return err == nil
 	})
-	ct.Must(t, p.Stop())
+	expect.OK(t, p.Stop())
 
 	source := Source{Dirs: e.dirs(1)}
 	contains(t, dump(t, DumpLog, source, false), "createSession", "closeSession delete /log/gone", " error ", "reconfig server.1=",
@@ -80,20 +81,20 @@ func TestThisRelease(t *testing.T) {
 	if *keep == "" {
 		return
 	}
-	ct.Must(t, os.Mkdir(*keep, 0o750))
-	ct.Must(t, os.CopyFS(filepath.Join(*keep, store.Folder), os.DirFS(source.String())))
-	ct.Must(t, os.Remove(filepath.Join(*keep, store.Folder, "lock")))
+	expect.OK(t, os.Mkdir(*keep, 0o750))
+	expect.OK(t, os.CopyFS(filepath.Join(*keep, store.Folder), os.DirFS(source.String())))
+	expect.OK(t, os.Remove(filepath.Join(*keep, store.Folder, "lock")))
 	for name, lister := range dumps {
-		ct.Must(t, os.WriteFile(filepath.Join(*keep, name), []byte(dump(t, lister, source, false)), 0o600))
+		expect.OK(t, os.WriteFile(filepath.Join(*keep, name), []byte(dump(t, lister, source, false)), 0o600))
 	}
 }
 
 // writeEverything commits every kind of change, and leaves every kind of node.
 func writeEverything(t *testing.T, zk *client.Client, addr, root string) {
 	t.Helper()
-	ctx := ct.Context(t)
+	ctx := expect.Context(t)
 	_, err := zk.Create(ctx, root, nil)
-	ct.Must(t, err)
+	expect.OK(t, err)
 	create(t, zk, root+"/empty", "")
 	create(t, zk, root+"/größe", "\x00\xff")
 	create(t, zk, root+"/lock", "held", client.Ephemeral)
@@ -101,16 +102,16 @@ func writeEverything(t *testing.T, zk *client.Client, addr, root string) {
 	create(t, zk, root+"/lease", "", client.WithTTL(30*365*24*time.Hour))
 	create(t, zk, root+"/queue", "")
 	create(t, zk, root+"/queue/", "", client.Sequential)
-	ct.Must(t, zk.Delete(ctx, fmt.Sprintf("%s/queue/%010d", root, 0), 0))
+	expect.OK(t, zk.Delete(ctx, fmt.Sprintf("%s/queue/%010d", root, 0), 0))
 	_, err = zk.SetACL(ctx, root+"/empty", []client.ACL{client.DigestACL("ann", "secret", client.PermAll), client.WorldACL(client.PermRead)}, 0)
-	ct.Must(t, err)
+	expect.OK(t, err)
 	create(t, zk, "/zookeeper/quota"+root, "")
 	create(t, zk, "/zookeeper/quota"+root+"/zookeeper_limits", "count=100,bytes=-1")
 	create(t, zk, "/zookeeper/quota"+root+"/zookeeper_stats", "count=0,bytes=0")
 	_, err = zk.Multi(ctx, client.CheckOp(root, 0), client.CreateOp(root+"/multi", nil), client.SetOp(root+"/multi", []byte("set"), 0))
-	ct.Must(t, err)
-	ct.Is(t, zk.Delete(ctx, root, -1), client.ErrNotEmpty)
+	expect.OK(t, err)
+	expect.Is(t, zk.Delete(ctx, root, -1), client.ErrNotEmpty)
 	other := ct.Connect(t, addr)
 	create(t, other, root+"/gone", "", client.Ephemeral)
-	ct.Must(t, other.Close())
+	expect.OK(t, other.Close())
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/cockroachdb/datadriven"
 
 	ct "github.com/troupe-zk/troupe/bench/clienttest"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/netio"
 )
 
@@ -36,7 +37,7 @@ func newBench(servers string) *bench {
 func (b *bench) command(t *testing.T, words ...string) string {
 	t.Helper()
 	b.out.Reset()
-	if err := New(b.Options).RunCommand(ct.Context(t), words); err != nil {
+	if err := New(b.Options).RunCommand(expect.Context(t), words); err != nil {
 		t.Fatalf("%v: %s", words, &b.err)
 	}
 	return b.out.String()
@@ -62,8 +63,8 @@ func TestScripts(t *testing.T) {
 					b.Servers, script = ct.Addr(), strings.ReplaceAll(script, "ROOT", root)
 				}
 				b.In, b.JSON = strings.NewReader(script), d.HasArg("json")
-				err := New(b.Options).RunScript(ct.Context(t))
-				ct.Equal(t, errors.Is(err, ErrReported), strings.Contains(b.err.String(), "error"))
+				err := New(b.Options).RunScript(expect.Context(t))
+				expect.Equal(t, errors.Is(err, ErrReported), strings.Contains(b.err.String(), "error"))
 				shown.Write(b.out.Bytes())
 				for line := range strings.Lines(b.err.String()) {
 					shown.WriteString("! " + line)
@@ -83,16 +84,16 @@ func TestValuesPassThroughPipesUnchanged(t *testing.T) {
 	b := newBench(ct.Addr() + ct.NewRoot(t))
 	b.In = bytes.NewReader(value)
 	b.command(t, "create", "/a", "-f", "-")
-	ct.Equal(t, b.command(t, "get", "/a"), string(value))
+	expect.Equal(t, b.command(t, "get", "/a"), string(value))
 
 	var shown struct{ DataBase64 []byte }
-	ct.Must(t, json.Unmarshal([]byte(b.command(t, "get", "/a", "--json")), &shown))
-	ct.Equal(t, shown.DataBase64, value)
+	expect.OK(t, json.Unmarshal([]byte(b.command(t, "get", "/a", "--json")), &shown))
+	expect.Equal(t, shown.DataBase64, value)
 
 	file := filepath.Join(t.TempDir(), "value")
-	ct.Must(t, os.WriteFile(file, []byte("two\nlines\n"), 0o600))
+	expect.OK(t, os.WriteFile(file, []byte("two\nlines\n"), 0o600))
 	b.command(t, "set", "/a", "-f", file)
-	ct.Equal(t, b.command(t, "get", "/a"), "two\nlines\n")
+	expect.Equal(t, b.command(t, "get", "/a"), "two\nlines\n")
 }
 
 func TestATerminalIsShownControlCharacters(t *testing.T) {
@@ -100,16 +101,16 @@ func TestATerminalIsShownControlCharacters(t *testing.T) {
 	b := newBench(ct.Addr() + ct.NewRoot(t))
 	b.Terminal = true
 	b.command(t, "create", "/a", "\x1b[2J\r\u009b\u202e\xff é\tok")
-	ct.Equal(t, b.command(t, "get", "/a"), `\x1b[2J\x0d\u009b\u202e\xff é`+"\tok\n")
+	expect.Equal(t, b.command(t, "get", "/a"), `\x1b[2J\x0d\u009b\u202e\xff é`+"\tok\n")
 }
 
 func TestAnUnreachableServerIsNamed(t *testing.T) {
 	t.Parallel()
 	ports, err := netio.FreePorts(1)
-	ct.Must(t, err)
+	expect.OK(t, err)
 	b := newBench(netio.Loopback(ports[0]))
 	b.Timeout = 500 * time.Millisecond
-	ct.Is(t, New(b.Options).RunCommand(ct.Context(t), []string{"ls"}), ErrReported)
+	expect.Is(t, New(b.Options).RunCommand(expect.Context(t), []string{"ls"}), ErrReported)
 	if b.out.Len() > 0 || !strings.Contains(b.err.String(), b.Servers) {
 		t.Errorf("output %q, errors %q", &b.out, &b.err)
 	}
@@ -129,14 +130,14 @@ func TestWatchPrintsEventsAsTheyHappen(t *testing.T) {
 	watcher, writer, printed, ended := newBench(servers), newBench(servers), make(lineChannel, 8), make(chan error)
 	watcher.Out, watcher.Err = printed, printed
 	go func() {
-		ended <- New(watcher.Options).RunCommand(ct.Context(t), []string{"watch", "-R", "-n", "2", "/"})
+		ended <- New(watcher.Options).RunCommand(expect.Context(t), []string{"watch", "-R", "-n", "2", "/"})
 	}()
-	ct.Equal(t, ct.Receive(t, printed), "Watching /. Ctrl-C stops.\n")
+	expect.Equal(t, expect.Receive(t, printed), "Watching /. Ctrl-C stops.\n")
 	writer.command(t, "create", "/a")
-	ct.Equal(t, ct.Receive(t, printed), "NodeCreated /a\n")
+	expect.Equal(t, expect.Receive(t, printed), "NodeCreated /a\n")
 	writer.command(t, "delete", "/a")
-	ct.Equal(t, ct.Receive(t, printed), "NodeDeleted /a\n")
-	ct.Must(t, ct.Receive(t, ended))
+	expect.Equal(t, expect.Receive(t, printed), "NodeDeleted /a\n")
+	expect.OK(t, expect.Receive(t, ended))
 }
 
 func TestBackgroundWatchesPrintWhileAScriptWaits(t *testing.T) {
@@ -145,15 +146,15 @@ func TestBackgroundWatchesPrintWhileAScriptWaits(t *testing.T) {
 	watcher, writer, printed, ended := newBench(servers), newBench(servers), make(lineChannel, 8), make(chan error)
 	script, typed := io.Pipe()
 	watcher.In, watcher.Out = script, printed
-	go func() { ended <- New(watcher.Options).RunScript(ct.Context(t)) }()
+	go func() { ended <- New(watcher.Options).RunScript(expect.Context(t)) }()
 	_, err := io.WriteString(typed, "addWatch /removed\nremovewatches /removed\nstat -w /kept\nversion\n")
-	ct.Must(t, err)
-	ct.Equal(t, ct.Receive(t, printed), "troupe test\n")
+	expect.OK(t, err)
+	expect.Equal(t, expect.Receive(t, printed), "troupe test\n")
 	writer.command(t, "create", "/removed")
 	writer.command(t, "create", "/kept")
-	ct.Equal(t, ct.Receive(t, printed), "NodeCreated /kept\n")
-	ct.Must(t, typed.Close())
-	ct.Must(t, ct.Receive(t, ended))
+	expect.Equal(t, expect.Receive(t, printed), "NodeCreated /kept\n")
+	expect.OK(t, typed.Close())
+	expect.OK(t, expect.Receive(t, ended))
 }
 
 func TestHistoryKeepsNoCredential(t *testing.T) {
@@ -169,15 +170,15 @@ func TestHistoryKeepsNoCredential(t *testing.T) {
 	}
 	s := open()
 	for _, line := range []string{"create -s /n", "addauth digest bob:pw", "adauth x bob:pw", "create /b x digest:bob:hash:r", " create /c pw"} {
-		_ = s.executeLine(ct.Context(t), line) // the typo fails
+		_ = s.executeLine(expect.Context(t), line) // the typo fails
 	}
 	kept, err := os.ReadFile(b.HistoryFile)
-	ct.Must(t, err)
-	ct.Equal(t, string(kept), "create -s /n\n")
+	expect.OK(t, err)
+	expect.Equal(t, string(kept), "create -s /n\n")
 
 	b.out.Reset()
-	ct.Must(t, open().executeLine(ct.Context(t), "redo 1"))
-	ct.Equal(t, b.out.String(), "Created /n0000000003\n")
+	expect.OK(t, open().executeLine(expect.Context(t), "redo 1"))
+	expect.Equal(t, b.out.String(), "Created /n0000000003\n")
 }
 
 func TestCompletion(t *testing.T) {
@@ -185,14 +186,14 @@ func TestCompletion(t *testing.T) {
 	s := New(newBench(ct.Addr() + ct.NewRoot(t)).Options)
 	defer s.disconnect()
 	for _, line := range []string{"create -p /app/db", "create /apple", `create "/two words"`} {
-		ct.Must(t, s.executeLine(ct.Context(t), line))
+		expect.OK(t, s.executeLine(expect.Context(t), line))
 	}
 	for typed, want := range map[string][]string{
 		"del": {"delete ", "deleteall ", "delquota "}, "help getac": {"getAcl "},
 		"get /ap": {"/app", "/apple"}, "ls -s /app/": {"/app/db"}, "get /t": {`"/two words"`}, "get /nowhere/": nil, "set /app val": nil,
 	} {
-		_, got, _ := s.complete(ct.Context(t), typed, len(typed))
-		ct.Equal(t, got, want)
+		_, got, _ := s.complete(expect.Context(t), typed, len(typed))
+		expect.Equal(t, got, want)
 	}
 }
 
@@ -201,21 +202,21 @@ func TestReconfig(t *testing.T) {
 	servers := ct.StartEnsemble(t, map[string]string{"reconfigEnabled": "true"})
 	b := newBench(servers.Addrs()[0])
 	version, addrs, _ := strings.Cut(strings.TrimSpace(b.command(t, "config", "-c")), " ")
-	ct.Equal(t, addrs, strings.Join(servers.Addrs(), ","))
+	expect.Equal(t, addrs, strings.Join(servers.Addrs(), ","))
 
-	ct.Is(t, New(b.Options).RunCommand(ct.Context(t), []string{"reconfig", "-v", version + "0", "-remove", "3"}), ErrReported)
-	ct.Equal(t, strings.Contains(b.err.String(), "version does not match"), true)
+	expect.Is(t, New(b.Options).RunCommand(expect.Context(t), []string{"reconfig", "-v", version + "0", "-remove", "3"}), ErrReported)
+	expect.Equal(t, strings.Contains(b.err.String(), "version does not match"), true)
 
 	// A member that is down cannot be the leader, whose removal would cut off the reply.
-	ct.Must(t, servers.StopOne(2))
+	expect.OK(t, servers.StopOne(2))
 	b.Client = append(b.Client, ct.Super)
-	ct.Eventually(t, "server 3 is removed", func() bool {
-		return New(b.Options).RunCommand(ct.Context(t), []string{"reconfig", "-remove", "3"}) == nil
+	expect.Eventually(t, "server 3 is removed", func() bool {
+		return New(b.Options).RunCommand(expect.Context(t), []string{"reconfig", "-remove", "3"}) == nil
 	})
-	ct.Equal(t, strings.Count(b.command(t, "config"), "server."), 2)
+	expect.Equal(t, strings.Count(b.command(t, "config"), "server."), 2)
 }
 
 func TestClientConfigReplacesAWildcardHost(t *testing.T) {
-	ct.Equal(t, clientConfig("server.1=zk1:2888:3888:participant;0.0.0.0:2181\nserver.2=[::1]:2888:3888:observer;[::]:2182\nserver.3=zk3:2888:3888:participant\nversion=1a"),
+	expect.Equal(t, clientConfig("server.1=zk1:2888:3888:participant;0.0.0.0:2181\nserver.2=[::1]:2888:3888:observer;[::]:2182\nserver.3=zk3:2888:3888:participant\nversion=1a"),
 		"1a zk1:2181,[::1]:2182")
 }
