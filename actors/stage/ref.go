@@ -19,6 +19,8 @@ type Ref struct {
 	pid    *actor.PID
 	exited func(error)
 	box    mailbox
+	// detached says that the parent is one only in the tree that is shown.
+	detached bool
 
 	blocking atomic.Bool
 	failure  atomic.Pointer[error]

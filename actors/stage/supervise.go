@@ -85,8 +85,8 @@ func (r *Ref) receive(proto actor.Context) {
 		r.box.close()
 		r.retire()
 	case *actor.Stopped:
-		if r.parent == nil {
-			r.stage.forget(nil, r.pid)
+		if r.parent == nil || r.detached {
+			r.stage.forget(r.parent, r.pid)
 		}
 		if r.exited != nil {
 			r.exited(r.err())
