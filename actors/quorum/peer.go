@@ -107,7 +107,9 @@ func (p *peerActor) Receive(ctx *stage.Context, msg stage.Message) error {
 	case readOnlyDue:
 		p.readOnly, p.role = true, ctx.Spawn(readonly.Spec(p.env))
 	case contract.SnapshotRequest:
-		ctx.Send(p.role, msg)
+		if p.role != nil {
+			ctx.Send(p.role, msg)
+		}
 	case parkedTooLong:
 		p.turnAway(msg.link)
 
@@ -134,9 +136,9 @@ func (p *peerActor) Receive(ctx *stage.Context, msg stage.Message) error {
 	case role.Established:
 		p.fruitless = 0
 		p.pause.Reset()
-		ctx.Send(p.election, election.Established(msg))
+		p.tellElection(ctx, election.Established(msg))
 	case role.Reconfigured:
-		ctx.Send(p.election, election.Reconfigured(msg))
+		p.tellElection(ctx, election.Reconfigured(msg))
 		return p.reconfigure(ctx, msg.Config)
 	case role.Ending:
 		p.successor = msg.Successor
@@ -184,7 +186,7 @@ func (p *peerActor) look(ctx *stage.Context) (err error) {
 		Quorums:  p.env.Quorums, HasHistory: p.env.HasHistory(), Abstains: p.observer || p.env.Damaged(), Observer: p.observer,
 		Ensemble: p.env.Meta.Ensemble, Bound: p.env.Meta.Bound,
 	}
-	ctx.Send(p.election, election.Look{Attempt: p.attempt, Standing: standing, Successor: p.successor})
+	p.tellElection(ctx, election.Look{Attempt: p.attempt, Standing: standing, Successor: p.successor})
 	p.successor = zab.NoServer
 	p.opts.Published.Update(func(s *status.Status) { s.Elections++ })
 	ctx.Log().Info().Uint32("epoch", uint32(standing.Position.Epoch)).Stringer("zxid", standing.Position.Zxid).Msg("looking for a leader")
@@ -260,7 +262,7 @@ func (p *peerActor) beginEnding(ctx *stage.Context, reason string) {
 	p.ending, p.elected = true, nil
 	p.attempt++
 	p.timer.Stop()
-	ctx.Send(p.election, election.Withdraw{})
+	p.tellElection(ctx, election.Withdraw{})
 	p.showLooking(ctx)
 	if p.role != nil {
 		reason = fmt.Sprintf("no longer %s: %s", p.role.Name(), reason)
@@ -331,4 +333,11 @@ func (p *peerActor) note(ctx *stage.Context, text string) {
 func (p *peerActor) Describe() string {
 	shown := p.opts.Published.Get()
 	return fmt.Sprintf("server %d, %v, epoch %d", shown.Self, shown.Role, shown.Epoch)
+}
+
+// tellElection does nothing on a standalone server, which holds none.
+func (p *peerActor) tellElection(ctx *stage.Context, msg stage.Message) {
+	if !p.standalone() {
+		ctx.Send(p.election, msg)
+	}
 }

@@ -106,7 +106,11 @@ func (p *peerActor) turnAway(l *link.Link) {
 func (p *peerActor) unpark(ctx *stage.Context, leader *stage.Ref) {
 	for _, waiting := range p.parked {
 		waiting.timer.Stop()
-		ctx.Send(leader, waiting.Greeted)
+		if leader == nil {
+			waiting.Discard()
+		} else {
+			ctx.Send(leader, waiting.Greeted)
+		}
 	}
 	p.parked = nil
 }

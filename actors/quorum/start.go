@@ -7,7 +7,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/quorum/status"
@@ -42,8 +41,6 @@ type Options struct {
 	Published *status.Published
 }
 
-const defaultDialTimeout = 5 * time.Second
-
 // Peer is a handle on a running root actor.
 type Peer struct {
 	ref  *stage.Ref
@@ -54,7 +51,7 @@ type Peer struct {
 // Start opens the store and binds the member's ports, and then runs it.
 func Start(st *stage.Stage, opts Options, service contract.Service) (*Peer, error) {
 	opts.Limits = opts.Limits.WithDefaults()
-	opts.Timing.Dial = cmp.Or(opts.Timing.Dial, defaultDialTimeout)
+	opts.Timing = opts.Timing.WithDefaults()
 	opts.Published = cmp.Or(opts.Published, new(status.Published))
 	p := newPeer(opts, service, st.Log())
 	if err := p.open(); err != nil {

@@ -65,6 +65,7 @@ func Start(st *stage.Stage, opts Options) (*Server, error) {
 		ports.Close()
 		return nil, err
 	}
+	opts.Member.Timing = opts.Member.Timing.WithDefaults()
 	shared := &chain.Shared{
 		Settings: opts.WithDefaults(opts.Member.Timing.Tick), Tree: tree.New(),
 		Self: opts.Member.Self, Tick: opts.Member.Timing.Tick, Reconfig: opts.Member.Reconfig,

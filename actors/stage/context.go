@@ -28,8 +28,13 @@ func (c *Context) Self() *Ref { return c.self }
 func (c *Context) Parent() *Ref { return c.self.parent }
 
 // Send puts msg in a mailbox. It never blocks and runs no other actor, so it is
-// safe under a lock. A message to a nil or stopped actor is dropped.
+// safe under a lock. A message to a stopped actor is dropped, and one to nil is
+// a LostError.
 func (c *Context) Send(to *Ref, msg Message) {
+	if to == nil {
+		c.lose(msg, true)
+		return
+	}
 	if !to.post(msg) {
 		return
 	}

@@ -14,6 +14,8 @@ type gauges struct {
 	runningSince atomic.Int64 // the turn's start plus one; zero when idle
 	stateWanted  atomic.Bool
 	state        atomic.Pointer[string]
+
+	unhandled, undeliverable atomic.Uint64
 }
 
 // Counts are totals since the start.
@@ -23,6 +25,8 @@ type Counts struct {
 	Busy      time.Duration
 	// Restarts counts failures, each of which ends in a replacement sooner or later.
 	Restarts int
+	// Unhandled and Undeliverable count the two kinds of LostError.
+	Unhandled, Undeliverable uint64
 }
 
 // Info is one actor at one moment.
@@ -78,6 +82,8 @@ func (l *ledger) retire(r *Ref) {
 func (c Counts) plus(r *Ref) Counts {
 	c.Mailbox += r.box.UserMessageCount()
 	c.Processed += r.gauges.processed.Load()
+	c.Unhandled += r.gauges.unhandled.Load()
+	c.Undeliverable += r.gauges.undeliverable.Load()
 	c.Busy += time.Duration(r.gauges.busy.Load())
 	return c
 }

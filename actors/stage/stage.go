@@ -27,6 +27,8 @@ type Env struct {
 	Schedule func(*Ref)
 	// Before, if set, runs ahead of each message, as part of the actor.
 	Before func(to *Ref, msg Message)
+	// OnLost, if set, hears of each unhandled or undeliverable message.
+	OnLost func(*LostError)
 	// System lets many stages share one actor system, which is costly to make.
 	System *System
 	Log    zerolog.Logger

@@ -84,6 +84,7 @@ func (n *node) start() {
 	log := n.logger()
 	n.stage = stage.New(stage.Env{
 		Clock: p, Seed: &seed, System: c.system, Log: log,
+		OnLost:   func(err *stage.LostError) { c.failf("%s: %v", n.name, err) },
 		Schedule: func(r *stage.Ref) { n.schedule(p, r) },
 		Before: func(to *stage.Ref, msg stage.Message) {
 			if !p.dead {

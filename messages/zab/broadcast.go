@@ -89,6 +89,8 @@ func (m *Request) decode(d *pack.Decoder) { m.Body = d.Bytes() }
 type Notice struct {
 	After Zxid
 	Body  []byte
+	// Urgent has it handed over at once instead.
+	Urgent bool
 }
 
 func (*Notice) kind() kind { return kindNotice }
@@ -96,9 +98,13 @@ func (*Notice) kind() kind { return kindNotice }
 func (m *Notice) encode(e *pack.Encoder) {
 	e.Uint(uint64(m.After))
 	e.Bytes(m.Body)
+	e.Bool(m.Urgent)
 }
 
-func (m *Notice) decode(d *pack.Decoder) { *m = Notice{Zxid(d.Uint()), d.Bytes()} }
+func (m *Notice) decode(d *pack.Decoder) {
+	*m = Notice{After: Zxid(d.Uint()), Body: d.Bytes()}
+	m.Urgent = d.Remaining() > 0 && d.Bool()
+}
 
 // Handover is a leader's last message. It names who should lead next without a
 // vote, or NoServer.

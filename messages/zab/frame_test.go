@@ -21,7 +21,7 @@ func samples() []Message {
 		&LeaderInfo{1, 2, true}, &AckEpoch{true, 2, History{1, []Span{{2, 5}}}},
 		&Diff{}, &Trunc{4}, &Snap{5}, &SnapChunk{[]byte("image")}, &NewLeader{6, config}, &AckNewLeader{6},
 		&UpToDate{6, config, Credit{1, 2}}, &Proposal{records}, &Ack{7}, &Commit{7, config}, &Inform{records, Commit{Zxid: 8}},
-		&Ping{1}, &Pong{1, 2}, &Request{[]byte("r")}, &Notice{3, []byte("n")}, &Handover{NoServer}, &Refusal{"no"},
+		&Ping{1}, &Pong{1, 2}, &Request{[]byte("r")}, &Notice{3, []byte("n"), true}, &Handover{NoServer}, &Refusal{"no"},
 	}
 }
 

@@ -39,6 +39,8 @@ type Kind struct {
 	Processed uint64
 	Busy      time.Duration
 	Restarts  int
+	// Unhandled and Undeliverable count messages that a bug has lost.
+	Unhandled, Undeliverable uint64
 }
 
 const (

@@ -57,12 +57,20 @@ type Tenure struct {
 	Upstream *stage.Ref
 	// Applied takes Applied.
 	Applied *stage.Ref
+	// Failover says that the ensemble speaks protocol 2, in this epoch and in all
+	// later ones. Until then any member may run the first release, so the service
+	// must write and send only what that release reads, and must end its
+	// connections with the tenure. It is false when standalone or read-only.
+	Failover bool
 }
 
 // Chain names the service's actors that the role talks to.
 type Chain struct {
 	Commits  *stage.Ref
 	Requests *stage.Ref
+	// Urgent takes the Notice of an urgent Notify. A service that sends none may
+	// leave it nil.
+	Urgent *stage.Ref
 }
 
 // Committed is the next run of records to apply. They are committed, and
@@ -119,7 +127,10 @@ type Notify struct {
 	// Confirm holds it back until a quorum has confirmed this leadership in an
 	// exchange begun after the Notify: the read barrier.
 	Confirm bool
-	Body    []byte
+	// Urgent has it arrive at Chain.Urgent without waiting for any record, and so
+	// for any disk. It needs Tenure.Failover.
+	Urgent bool
+	Body   []byte
 }
 
 // Notice is a delivered Notify.

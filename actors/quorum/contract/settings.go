@@ -14,6 +14,11 @@ type Timing struct {
 	Init, Sync time.Duration
 	// Dial bounds one attempt to connect.
 	Dial time.Duration
+	// Suspicion is how long a leader may be silent before its learners ask whether
+	// a quorum has lost it. It grows by itself on slow links and where live
+	// leaders keep being deposed, unless FixedSuspicion is set.
+	Suspicion      time.Duration
+	FixedSuspicion bool
 }
 
 // Limits bound what a role holds. A zero field takes its default.
@@ -46,4 +51,11 @@ func (l Limits) WithDefaults() Limits {
 		BacklogBytes: cmp.Or(l.BacklogBytes, 128<<20),
 		MaxCounter:   cmp.Or(l.MaxCounter, zab.MaxCounter),
 	}
+}
+
+// WithDefaults fills in Dial and Suspicion, if they are zero.
+func (t Timing) WithDefaults() Timing {
+	t.Dial = cmp.Or(t.Dial, 5*time.Second)
+	t.Suspicion = cmp.Or(t.Suspicion, 300*time.Millisecond)
+	return t
 }

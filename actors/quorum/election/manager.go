@@ -90,13 +90,15 @@ func (m *manager) Receive(ctx *stage.Context, msg stage.Message) error {
 	case connectTo:
 		m.connectTo(ctx, msg.quorums)
 	case tell:
-		if p := m.remotes[msg.to]; p != nil {
+		if p := m.remotes[msg.to]; p != nil && p.link != nil {
 			ctx.Send(p.send, &msg.notification)
 		}
 	case tellAll:
 		m.notification = &msg.notification
 		for _, p := range m.sortedRemotes() {
-			ctx.Send(p.send, m.notification)
+			if p.link != nil {
+				ctx.Send(p.send, m.notification)
+			}
 		}
 	case hush:
 		m.notification = nil

@@ -30,7 +30,7 @@ func (b *barrier) nextPing() zab.PingNumber {
 }
 
 func (l *leader) notify(ctx *stage.Context, msg contract.Notify) {
-	notice := zab.Notice{After: l.history.Last(), Body: msg.Body}
+	notice := zab.Notice{After: l.history.Last(), Body: msg.Body, Urgent: msg.Urgent}
 	if msg.Confirm {
 		l.held = append(l.held, heldNotice{l.nextPing(), msg.To, notice})
 	} else {
@@ -40,7 +40,7 @@ func (l *leader) notify(ctx *stage.Context, msg contract.Notify) {
 
 func (l *leader) deliver(ctx *stage.Context, to zab.ServerID, notice zab.Notice) {
 	if to == l.env.Self {
-		l.pipeline.Hold(notice)
+		l.pipeline.Deliver(ctx, notice)
 	} else if i, ok := l.find(to); ok && l.learners[i].state == synced {
 		ctx.Send(l.learners[i].handler, &notice)
 	}

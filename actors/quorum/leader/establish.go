@@ -114,7 +114,7 @@ func (l *leader) storeEpoch(ctx *stage.Context) {
 // beginTenure counts the leader toward NEWLEADER.
 func (l *leader) beginTenure(ctx *stage.Context) {
 	l.acks.Raise(l.env.Self, l.durable)
-	tenure := contract.Tenure{Role: l.kind, Leader: l.env.Self, Epoch: l.epoch, Upstream: l.proposal}
+	tenure := contract.Tenure{Role: l.kind, Leader: l.env.Self, Epoch: l.epoch, Upstream: l.proposal, Failover: l.kind == zab.Leading}
 	l.pipeline = apply.Start(ctx, l.env, l.sync, tenure, l.durable)
 }
 

@@ -134,7 +134,7 @@ func (l *learner) ackNewLeader(ctx *stage.Context, stored epochStored) {
 		// Only now, so that no other acknowledgement can precede that one.
 		ctx.Send(l.sync, logwriter.AckTo{Ref: ctx.Spawn(sendAckSpec(l.link, stored.last))})
 	}
-	tenure := contract.Tenure{Role: l.kind, Leader: l.leader.ID, Epoch: l.epoch, Upstream: ctx.Self()}
+	tenure := contract.Tenure{Role: l.kind, Leader: l.leader.ID, Epoch: l.epoch, Upstream: ctx.Self(), Failover: true}
 	l.pipeline = apply.Start(ctx, l.env, l.sync, tenure, l.early.Base())
 	for _, records := range l.early.After(0) {
 		l.pipeline.Add(records)

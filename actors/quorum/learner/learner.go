@@ -235,7 +235,7 @@ func (l *learner) hear(ctx *stage.Context, message zab.Message) error {
 		}
 	case *zab.Notice:
 		if l.phase == upToDate {
-			l.pipeline.Hold(*m)
+			l.pipeline.Deliver(ctx, *m)
 			return nil
 		}
 	case *zab.Ping:

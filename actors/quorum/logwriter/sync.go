@@ -144,8 +144,12 @@ func (s *syncer) Flush(ctx *stage.Context) error {
 	}
 	var synced stage.Message = Synced{s.synced, s.bytes}
 	s.bytes = 0
-	ctx.Send(s.acker, synced)
-	ctx.Send(s.role, synced)
+	if s.acker != nil {
+		ctx.Send(s.acker, synced)
+	}
+	if s.role != nil {
+		ctx.Send(s.role, synced)
+	}
 	return nil
 }
 

@@ -20,6 +20,8 @@ type Status struct {
 	Phase  string
 	Leader zab.ServerID
 	Epoch  zab.Epoch
+	// Reason says, while the member is not serving, why not and what to do next.
+	Reason string
 	// Since is when Role last changed.
 	Since  time.Time
 	Config *zab.Membership

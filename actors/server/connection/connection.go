@@ -240,7 +240,9 @@ func (c *connection) touch(ctx *stage.Context, now stage.Instant) {
 		if c.local {
 			keeper = ctx.Parent()
 		}
-		ctx.Send(keeper, relay.Touch{Session: c.session.Session, Timeout: c.timeout()})
+		if keeper != nil { // a read-only member has no tracker
+			ctx.Send(keeper, relay.Touch{Session: c.session.Session, Timeout: c.timeout()})
+		}
 		c.heard, c.nextTouch = false, now.Add(min(c.opts.Tick/2, c.timeout()/4))
 	}
 	if (c.heard || waiting) && !c.touchArmed {

@@ -102,8 +102,15 @@ func (t *tracker) touch(ctx *stage.Context, touch relay.Touch) {
 
 func (t *tracker) forget(ctx *stage.Context, id jute.SessionID) {
 	if s := t.sessions[id]; s != nil {
-		ctx.Send(t.buckets[s.deadline], leave(id))
+		t.leaveBucket(ctx, s)
 		delete(t.sessions, id)
+	}
+}
+
+// leaveBucket does nothing for a session that is new, or whose bucket has just rung.
+func (t *tracker) leaveBucket(ctx *stage.Context, s *tracked) {
+	if bucket := t.buckets[s.deadline]; bucket != nil {
+		ctx.Send(bucket, leave(s.Session))
 	}
 }
 
@@ -113,7 +120,7 @@ func (t *tracker) renew(ctx *stage.Context, s *tracked) {
 	if deadline <= s.deadline {
 		return
 	}
-	ctx.Send(t.buckets[s.deadline], leave(s.Session))
+	t.leaveBucket(ctx, s)
 	s.deadline = deadline
 	if t.buckets[deadline] == nil {
 		t.buckets[deadline] = ctx.Spawn(stage.Spec{

@@ -131,3 +131,12 @@ func (p *Pipeline) Serve(ctx *stage.Context, role zab.Role, serve contract.Serve
 	p.env.Published.Note(ctx.Wall(), "serving as "+role.String())
 	ctx.Log().Info().Stringer("zxid", p.applied).Msg("serving as " + role.String())
 }
+
+// Deliver hands the service a notice, behind its records unless it is urgent.
+func (p *Pipeline) Deliver(ctx *stage.Context, notice zab.Notice) {
+	if notice.Urgent {
+		ctx.Send(p.Urgent, contract.Notice{Body: notice.Body})
+	} else {
+		p.Hold(notice)
+	}
+}
