@@ -2,6 +2,7 @@ package host
 
 import (
 	"crypto/tls"
+	"errors"
 	"fmt"
 
 	"github.com/rs/zerolog"
@@ -18,9 +19,10 @@ type secrets struct {
 	users          map[string]string
 }
 
-// Check reads the key stores and the JAAS file as Start would.
-func Check(config *zoocfg.Config) error {
-	_, err := loadSecrets(config, zerolog.Nop())
+// Check reads the key stores and the JAAS file as Start would, and logs the same
+// warnings about them.
+func Check(config *zoocfg.Config, log zerolog.Logger) error {
+	_, err := loadSecrets(config, log)
 	return err
 }
 
@@ -39,8 +41,15 @@ func loadSecrets(config *zoocfg.Config, log zerolog.Logger) (s secrets, err erro
 		return s, nil
 	}
 	file, err := jaas.Load(config.Auth.JAASFile)
-	if err == nil {
-		s.users, err = file.Users(config.Auth.JAASSection)
+	if err != nil {
+		return s, err
+	}
+	file.Properties = config.Properties
+	s.users, err = file.Users(config.Auth.JAASSection)
+	if errors.Is(err, jaas.ErrNoSection) {
+		// The file may be there for its other sections.
+		log.Warn().Msgf("%v, so no client can pass SASL", err)
+		return s, nil
 	}
 	return s, err
 }

@@ -43,7 +43,7 @@ func (h *Server) memberOptions(s secrets) quorum.Options {
 }
 
 func serverSettings(c *zoocfg.Config, s secrets) server.Settings {
-	settings := server.Settings{
+	return server.Settings{
 		MinSessionTimeout: c.Clients.MinSession, MaxSessionTimeout: c.Clients.MaxSession,
 		MaxClientCnxns: c.Clients.MaxPerAddress, MaxCnxns: c.Clients.Max, MaxBuffer: c.Clients.MaxRequestBytes,
 		HandshakeTimeout: c.Clients.HandshakeTimeout, LeaderRefusesClients: !c.Clients.LeaderServes,
@@ -53,12 +53,8 @@ func serverSettings(c *zoocfg.Config, s secrets) server.Settings {
 		LocalSessions: c.Features.LocalSessions, UpgradeLocalSessions: c.Features.UpgradeSessions,
 
 		SkipACL: c.Auth.SkipACL, Audit: c.Auth.Audit, SuperDigest: c.Auth.SuperDigest, RequiredSchemes: c.Auth.EnforcedSchemes,
-		SASL: c.Auth.SASL, SASLUsers: s.users, X509: c.Auth.X509, X509SuperUser: c.Auth.SuperX509,
+		SASL: c.Auth.SASL, SASLUsers: s.users, X509: c.Auth.X509, X509SuperUser: c.Auth.SuperX509, SASLSuperUsers: c.Auth.SuperSASL,
 	}
-	if c.Auth.SuperSASL != "" {
-		settings.SASLSuperUsers = []string{c.Auth.SuperSASL}
-	}
-	return settings
 }
 
 // withTimeout applies processor.timeoutMs to the processors that hold requests.

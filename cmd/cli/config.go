@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -8,6 +9,7 @@ import (
 	"runtime"
 	"strings"
 
+	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
 	"github.com/troupe-zk/troupe/actors/host"
@@ -60,6 +62,7 @@ func oneConfigFile(cmd *cobra.Command, args []string) error {
 
 func configCommands() []*cobra.Command {
 	var set settingFlags
+	var origins bool
 	check := &cobra.Command{
 		Use:   "check [zoo.cfg]",
 		Short: "Check a configuration, and print the settings in effect",
@@ -71,16 +74,19 @@ func configCommands() []*cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := host.Check(config); err != nil {
+			warn := func(warning string) { cmd.PrintErrln("warning:", report.Printable(warning)) }
+			for _, warning := range config.Warnings {
+				warn(warning)
+			}
+			log := zerolog.New(io.Discard).Level(zerolog.WarnLevel).Hook(zerolog.HookFunc(func(_ *zerolog.Event, _ zerolog.Level, text string) { warn(text) }))
+			if err := host.Check(config, log); err != nil {
 				return err
 			}
-			for _, warning := range config.Warnings {
-				cmd.PrintErrln("warning:", report.Printable(warning))
-			}
-			return printSettings(cmd.OutOrStdout(), config.Effective())
+			return printSettings(cmd.OutOrStdout(), config.Effective(), origins)
 		},
 	}
 	set.register(check)
+	check.Flags().BoolVar(&origins, "origins", false, "say beside each value where it was given")
 	config := &cobra.Command{
 		Use: "config", Short: "Check a configuration", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
@@ -98,7 +104,7 @@ func configCommands() []*cobra.Command {
 	return []*cobra.Command{config, version}
 }
 
-func printSettings(w io.Writer, settings []zoocfg.Effective) error {
+func printSettings(w io.Writer, settings []zoocfg.Effective, origins bool) error {
 	var out strings.Builder
 	section := ""
 	for _, s := range settings {
@@ -106,7 +112,11 @@ func printSettings(w io.Writer, settings []zoocfg.Effective) error {
 			section = s.Section
 			fmt.Fprintf(&out, "\n# %s\n", section)
 		}
-		fmt.Fprintf(&out, "%s=%s\n", s.Key, s.Value)
+		if line := s.Key + "=" + s.Value; origins {
+			fmt.Fprintf(&out, "%-47s  (%s)\n", line, cmp.Or(s.Origin, "default"))
+		} else {
+			fmt.Fprintln(&out, line)
+		}
 	}
 	_, err := io.WriteString(w, strings.TrimPrefix(out.String(), "\n"))
 	return err

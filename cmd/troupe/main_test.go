@@ -107,7 +107,7 @@ func TestBadInputGetsOneLineAndAFailure(t *testing.T) {
 		"serve 2181 /var/zk":                "takes one zoo.cfg",
 		"serve --set tickTime":              "KEY=VALUE",
 		"serve --set tickTime=0":            "--set: tickTime:",
-		"config check --set sslQuorum=true": "ssl.quorum.keyStore.location",
+		"config check --set sslQuorom=true": "did you mean sslQuorum?",
 		"config chek":                       "unknown command",
 		"dev --peers 0":                     "at least 1 voter",
 		"status --server a:0":               "--server",

@@ -66,7 +66,7 @@ type Options struct {
 	// Pprof serves Go's profiles under /debug/pprof/.
 	Pprof bool
 	// NoSnapshot turns the snapshot command off, and SnapshotInterval is the least
-	// time between two of them; zero is five minutes.
+	// time between two of them.
 	NoSnapshot       bool
 	SnapshotInterval time.Duration
 	// MetricsOnly serves nothing but /metrics.

@@ -219,7 +219,10 @@ func TestGuards(t *testing.T) {
 	f.expect(200, "ok", "/healthz", "Host: localhost:1")
 	f.expect(200, "ok", "/healthz", "Host: [::1]:1")
 	f.expect(431, "", "/healthz", "Padding: "+strings.Repeat("x", 24<<10))
-	start(t, admin.Options{Host: "127.0.0.1"}).expect(200, "ok", "/healthz", "Host: elsewhere.example")
+	for _, host := range []string{"127.0.0.1", "localhost"} {
+		start(t, admin.Options{Host: host}).expect(403, "admin.serverAddress", "/actors", "Host: elsewhere.example")
+	}
+	start(t, admin.Options{Host: "127.0.0.1", MetricsOnly: true}).expect(200, "", "/metrics", "Host: elsewhere.example")
 }
 
 func TestATakenPort(t *testing.T) {

@@ -59,7 +59,7 @@ func TestCommandsWithoutAQuorum(t *testing.T) {
 
 func TestSnapshotAndRestoreNeedEveryRight(t *testing.T) {
 	const right = "Authorization: digest root:right"
-	f := start(t, admin.Options{})
+	f := start(t, admin.Options{SnapshotInterval: time.Hour})
 	for _, line := range []string{"/commands/snap", "POST /commands/rest"} {
 		f.expect(401, "Auth info is missing", line)
 		f.expect(401, "Not authenticated", line, "Authorization: nonsense")
@@ -76,7 +76,7 @@ func TestSnapshotAndRestoreNeedEveryRight(t *testing.T) {
 	}
 	f.expect(429, "admin.rateLimiterIntervalInMS", "/commands/snapshot", right)
 
-	often := start(t, admin.Options{SnapshotInterval: time.Nanosecond})
+	often := start(t, admin.Options{})
 	often.expect(200, `"error": null`, "/commands/snapshot?streaming=false", right)
 	often.expect(200, "image", "/commands/snapshot?streaming=true", right)
 	start(t, admin.Options{NoSnapshot: true}).expect(503, "admin.snapshot.enabled", "/commands/snapshot", right)

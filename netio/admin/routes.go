@@ -5,6 +5,7 @@ import (
 	"embed"
 	"encoding/json"
 	"fmt"
+	"net"
 	"net/http"
 	"net/http/pprof"
 	"net/netip"
@@ -86,8 +87,8 @@ func guard(next http.Handler, opts Options) http.Handler {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
 		switch site := r.Header.Get("Sec-Fetch-Site"); {
-		case opts.Host == "" && !isLocalName(r.Host):
-			http.Error(w, "this port answers only to localhost: set admin.serverAddress to use another name", http.StatusForbidden)
+		case !opts.MetricsOnly && onlyOnLoopback(r, opts.Host) && !isLocalName(r.Host, opts.Host):
+			http.Error(w, "on loopback, this port answers only to localhost, to addresses, and to the name in admin.serverAddress", http.StatusForbidden)
 		case (site == "cross-site" || site == "same-site") && r.URL.Path != "/":
 			http.Error(w, "other sites may link only to the front page", http.StatusForbidden)
 		default:
@@ -96,12 +97,22 @@ func guard(next http.Handler, opts Options) http.Handler {
 	})
 }
 
+// onlyOnLoopback reports whether the port, which was bound to host, cannot be
+// reached from other machines. Its operator then relies on that.
+func onlyOnLoopback(r *http.Request, host string) bool {
+	if addr, err := netip.ParseAddr(host); err == nil && addr.IsUnspecified() {
+		return false
+	}
+	local, _ := r.Context().Value(http.LocalAddrContextKey).(*net.TCPAddr)
+	return local == nil || local.IP.IsLoopback()
+}
+
 // isLocalName reports whether a Host header holds no name that a stranger's DNS
 // could point at loopback.
-func isLocalName(hostPort string) bool {
+func isLocalName(hostPort, own string) bool {
 	host := strings.ToLower((&url.URL{Host: hostPort}).Hostname())
 	_, err := netip.ParseAddr(host)
-	return err == nil || host == "" || host == "localhost" || strings.HasSuffix(host, ".localhost")
+	return err == nil || host == "" || strings.EqualFold(host, own) || host == "localhost" || strings.HasSuffix(host, ".localhost")
 }
 
 func writeJSON(w http.ResponseWriter, status int, body any) {

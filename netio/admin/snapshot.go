@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"errors"
 	"io"
 	"net/http"
@@ -10,8 +9,6 @@ import (
 	"strings"
 	"time"
 )
-
-const defaultSnapshotInterval = 5 * time.Minute
 
 // authorize demands every right on the root node, as Apache does of the commands
 // that read or change data. It has answered the request if it returns false.
@@ -80,7 +77,7 @@ func (h *commandHandler) snapshot(w http.ResponseWriter, r *http.Request) {
 func (h *commandHandler) reserveSnapshot() time.Duration {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	wait := time.Until(h.lastSnapshot.Add(cmp.Or(h.opts.SnapshotInterval, defaultSnapshotInterval)))
+	wait := time.Until(h.lastSnapshot.Add(h.opts.SnapshotInterval))
 	if wait <= 0 {
 		h.lastSnapshot = time.Now()
 	}

@@ -6,7 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
+	"os/user"
+	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -19,14 +23,16 @@ var ErrNoSection = errors.New("no such section")
 // File is a parsed login configuration.
 type File struct {
 	path     string
-	sections map[string][]module
+	sections map[string][]Module
+	// Properties are Java's system properties, to which a value may refer as ${name}.
+	Properties map[string]string
 }
 
-// module is one entry of a section.
-type module struct {
-	class   string
-	line    int
-	options map[string]string
+// Module is one entry of a section.
+type Module struct {
+	Class   string
+	Line    int
+	Options map[string]string
 }
 
 // Load reads a file. Its errors name the file and the line, and quote nothing
@@ -44,14 +50,15 @@ func Load(path string) (*File, error) {
 	if len(text) > maxFileBytes {
 		return nil, fmt.Errorf("the JAAS file %s is over %d MiB", path, maxFileBytes>>20)
 	}
-	sections, err := parse(strings.TrimPrefix(string(text), "\ufeff"))
+	sections, err := parse(strings.ToValidUTF8(strings.TrimPrefix(string(text), "\ufeff"), "\ufffd"))
 	if err != nil {
 		return nil, fmt.Errorf("JAAS file %s, %w", path, err)
 	}
-	return &File{path, sections}, nil
+	return &File{path: path, sections: sections}, nil
 }
 
 // Users returns the password of each user_NAME option in a server's section.
+// As in Apache ZooKeeper, they count in a module of any class.
 func (f *File) Users(section string) (map[string]string, error) {
 	options, err := f.options(section)
 	if err != nil {
@@ -63,14 +70,11 @@ func (f *File) Users(section string) (map[string]string, error) {
 			users[name] = password
 		}
 	}
-	if len(users) == 0 {
-		return nil, fmt.Errorf(`JAAS file %s: the section %s has no user_NAME="password" option`, f.path, section)
-	}
 	return users, nil
 }
 
 // Login returns the username and password options of a client's section.
-func (f *File) Login(section string) (user, password string, err error) {
+func (f *File) Login(section string) (name, password string, err error) {
 	options, err := f.options(section)
 	if err == nil && options["username"] == "" {
 		err = fmt.Errorf("JAAS file %s: the section %s has no username option", f.path, section)
@@ -79,27 +83,66 @@ func (f *File) Login(section string) (user, password string, err error) {
 }
 
 func (f *File) options(section string) (map[string]string, error) {
-	modules, ok := f.sections[section]
-	if !ok {
-		return nil, fmt.Errorf("JAAS file %s: %w: %s", f.path, ErrNoSection, section)
-	}
+	modules, err := f.Modules(section)
 	options := map[string]string{}
 	for _, m := range modules {
-		// Kafka's guides name its PlainLoginModule, which likewise only carries options.
-		if !strings.HasSuffix(m.class, "DigestLoginModule") && !strings.HasSuffix(m.class, "PlainLoginModule") {
-			what := "a Java login module"
-			if strings.Contains(m.class, "Krb5") {
-				what = "Kerberos"
+		maps.Copy(options, m.Options)
+	}
+	return options, err
+}
+
+// Modules returns the entries of a section, with the properties in their values
+// filled in. As in Java, a section that has none does not exist.
+func (f *File) Modules(section string) ([]Module, error) {
+	modules := slices.Clone(f.sections[section])
+	if len(modules) == 0 {
+		return nil, fmt.Errorf("JAAS file %s: %w: %s", f.path, ErrNoSection, section)
+	}
+	for i, m := range modules {
+		modules[i].Options = map[string]string{}
+		for key, value := range m.Options {
+			expanded, ok := f.expand(value)
+			if !ok {
+				return nil, fmt.Errorf("JAAS file %s, line %d: %q refers with ${...} to a Java property that is not set; write the value itself", f.path, m.Line, key)
 			}
-			return nil, fmt.Errorf("JAAS file %s, line %d: %q asks for %s, which Troupe does not support; "+
-				"use org.apache.zookeeper.server.auth.DigestLoginModule, or TLS certificates", f.path, m.line, m.class, what)
-		}
-		for key, value := range m.options {
-			if strings.Contains(value, "${") {
-				return nil, fmt.Errorf("JAAS file %s, line %d: %q refers to a Java property with ${...}; write the value itself", f.path, m.line, key)
-			}
-			options[key] = value
+			modules[i].Options[key] = expanded
 		}
 	}
-	return options, nil
+	return modules, nil
+}
+
+// reference matches ${name}, and ${{text}}, which Java leaves as it is.
+var reference = regexp.MustCompile(`\$\{\{.*?(\}\}|$)|\$\{[^}]*\}`)
+
+func (f *File) expand(value string) (expanded string, ok bool) {
+	ok = true
+	return reference.ReplaceAllStringFunc(value, func(match string) string {
+		if strings.HasPrefix(match, "${{") {
+			return match
+		}
+		name := match[2 : len(match)-1]
+		text, set := f.Properties[name]
+		if !set {
+			text = builtIn(name)
+			ok = ok && text != ""
+		}
+		return text
+	}), ok
+}
+
+// builtIn gives the properties that every JVM has and that make sense here, or "".
+func builtIn(name string) (value string) {
+	switch name {
+	case "/", "file.separator":
+		value = string(os.PathSeparator)
+	case "user.home":
+		value, _ = os.UserHomeDir()
+	case "user.dir":
+		value, _ = os.Getwd()
+	case "user.name":
+		if account, err := user.Current(); err == nil {
+			value = account.Username
+		}
+	}
+	return value
 }

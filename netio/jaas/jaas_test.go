@@ -38,20 +38,34 @@ Client { org.apache.zookeeper.server.auth.DigestLoginModule required username="b
 	}
 }
 
+func TestAnyModuleAndProperties(t *testing.T) {
+	file, err := load(t, "// caf\xe9\n"+`Server { my.Module required user_a="${secret}${/}" user_b="${open" user_c="${{as is}}"; };
+		Nobody { my.Module required; };`)
+	if err != nil {
+		t.Fatal(err)
+	}
+	file.Properties = map[string]string{"secret": "hunter2"}
+	users, err := file.Users("Server")
+	if want := map[string]string{"a": "hunter2" + string(os.PathSeparator), "b": "${open", "c": "${{as is}}"}; !maps.Equal(users, want) {
+		t.Errorf("users: %q, %v", users, err)
+	}
+	// Not nil, which would mean that there is no SASL to fail.
+	if users, err := file.Users("Nobody"); users == nil || len(users) > 0 || err != nil {
+		t.Errorf("users: %#v, %v", users, err)
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	const open = "Server {\nx.DigestLoginModule required\n"
 	for text, want := range map[string]string{
-		"":                                        "no such section: Server",
-		open + `user_a="hunter2" };`:              "line 3: expected ';'",
-		open + `user_a="hunter2;` + "\n};":        "line 3: a quote is not closed",
-		open + `user_a "hunter2"; };`:             "line 3: expected '='",
-		open + `user_a="${hunter2}"; };`:          "Java property",
-		open + `; };`:                             "no user_NAME",
-		open + "; };\nServer {};":                 "line 4: this section appears twice",
-		open + "; }; /* open":                     "comment not terminated",
-		"Server { x.DigestLoginModule; };":        "expected required",
-		"Server { x.Krb5LoginModule required; };": "Kerberos",
-		"Server { my.Module required; };":         "a Java login module",
+		"":                                 "no such section: Server",
+		open + `user_a="hunter2" };`:       "line 3: expected ';'",
+		open + `user_a="hunter2;` + "\n};": "line 3: a quote is not closed",
+		open + `user_a "hunter2"; };`:      "line 3: expected '='",
+		open + `user_a="${hunter2}"; };`:   "Java property",
+		open + "; };\nServer {};":          "line 4: this section appears twice",
+		open + "; }; /* open":              "comment not terminated",
+		"Server { x.DigestLoginModule; };": "expected required",
 	} {
 		file, err := load(t, text)
 		if err == nil {

@@ -23,7 +23,7 @@ type parser struct {
 	err     error
 }
 
-func parse(text string) (map[string][]module, error) {
+func parse(text string) (map[string][]Module, error) {
 	p := new(parser)
 	p.scanner.Init(strings.NewReader(text))
 	p.scanner.Mode = scanner.ScanIdents | scanner.ScanComments | scanner.SkipComments
@@ -34,7 +34,7 @@ func parse(text string) (map[string][]module, error) {
 		p.line = s.Pos().Line
 		p.fail(problem)
 	}
-	sections := map[string][]module{}
+	sections := map[string][]Module{}
 	for p.advance(); p.token != scanner.EOF; {
 		if _, twice := sections[p.text]; twice {
 			p.fail("this section appears twice")
@@ -51,9 +51,9 @@ func parse(text string) (map[string][]module, error) {
 	return sections, p.err
 }
 
-func (p *parser) module() module {
-	m := module{line: p.line, options: map[string]string{}}
-	m.class = p.word("a login module")
+func (p *parser) module() Module {
+	m := Module{Line: p.line, Options: map[string]string{}}
+	m.Class = p.word("a login module")
 	if !slices.Contains([]string{"required", "requisite", "sufficient", "optional"}, strings.ToLower(p.text)) {
 		p.fail("expected required, requisite, sufficient or optional")
 	}
@@ -61,7 +61,7 @@ func (p *parser) module() module {
 	for p.token == scanner.Ident {
 		key := p.word("an option")
 		p.expect('=')
-		m.options[key] = p.word("a value in double quotes")
+		m.Options[key] = p.word("a value in double quotes")
 	}
 	p.expect(';')
 	return m

@@ -260,3 +260,10 @@ func TestASessionOfServer255IsNoTTL(t *testing.T) {
 	setOwnerField(&n, id)
 	expect.Equal(t, n, tree.Node{Kind: txn.Ephemeral, Owner: id})
 }
+
+func TestATTLOfVersion353(t *testing.T) {
+	var n tree.Node
+	if setOwnerField(&n, containerOwner|5000); n.Kind != txn.TTL || n.TTL != 5000 {
+		t.Errorf("got %v, with a TTL of %d", n.Kind, n.TTL)
+	}
+}

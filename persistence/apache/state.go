@@ -167,7 +167,8 @@ func setOwnerField(n *tree.Node, owner int64) {
 	case owner == 0:
 	case owner == containerOwner:
 		n.Kind = txn.Container
-	case owner&^jute.MaxTTL == ttlOwner: // server 255's sessions have a time in the bits between
+	// The second is how 3.5.3 marked a TTL. The sessions of servers 255 and 128 have a time in the bits between.
+	case owner&^jute.MaxTTL == ttlOwner, owner&^jute.MaxTTL == containerOwner:
 		n.Kind, n.TTL = txn.TTL, owner&jute.MaxTTL
 	default:
 		n.Kind, n.Owner = txn.Ephemeral, jute.SessionID(owner)

@@ -1,7 +1,7 @@
 // Package zoocfg reads Apache ZooKeeper's configuration: zoo.cfg, myid, the
-// dynamic file, JVMFLAGS and the variables of the official image. One table, in
-// settings.go and its neighbours, says what Troupe does with each key. It is not
-// for use outside Troupe.
+// dynamic file, the flags that its scripts would give to Java, and the variables
+// of the official image. One table, in settings.go and its neighbours, says what
+// Troupe does with each key. It is not for use outside Troupe.
 package zoocfg
 
 import (
@@ -18,6 +18,8 @@ type Config struct {
 	File string
 	// Warnings are for the operator. Each names its source.
 	Warnings []string
+	// Properties are all the -D flags, which a JAAS file may refer to.
+	Properties map[string]string
 
 	// Membership is nil for a standalone server.
 	Membership *zab.Membership
@@ -61,6 +63,8 @@ type Clients struct {
 	Plain, Secure Endpoint
 	Unified       bool
 	TLS           TLS
+	// JavaTrustStore stands in for a trust store that is not named.
+	JavaTrustStore Store
 
 	MinSession, MaxSession time.Duration
 	MaxPerAddress, Max     int
@@ -115,13 +119,16 @@ type Features struct {
 
 // Auth says who may do what.
 type Auth struct {
-	SkipACL                           bool
-	SASL, X509                        bool
-	JAASFile, JAASSection             string
-	SuperDigest, SuperSASL, SuperX509 string
-	RequireSASL, Enforce              bool
-	EnforcedSchemes                   []string
-	Audit                             bool
+	SkipACL                bool
+	SASL, X509             bool
+	JAASFile, JAASSection  string
+	SuperDigest, SuperX509 string
+	SuperSASL              []string
+	// JavaProviders are the classes in authProvider.* that cannot be run.
+	JavaProviders        []string
+	RequireSASL, Enforce bool
+	EnforcedSchemes      []string
+	Audit                bool
 }
 
 // Admin holds the ways to look at a server.

@@ -52,7 +52,7 @@ func newEnvironment(pairs []string) environment {
 // IsVariable reports whether Load looks at the variable that NAME=value sets.
 func IsVariable(pair string) bool {
 	name, _, _ := strings.Cut(pair, "=")
-	return strings.HasPrefix(name, "ZOO_") || slices.Contains(flagVariables, name)
+	return strings.HasPrefix(name, "ZOO_") || name == scriptDirVariable || slices.Contains(flagVariables, name)
 }
 
 func isImageVariable(name string) bool {
@@ -100,13 +100,14 @@ func (env environment) imageEntries() ([]entry, error) {
 func (l *loader) checkVariables() error {
 	for _, name := range slices.Sorted(maps.Keys(l.env)) {
 		switch {
-		case !strings.HasPrefix(name, "ZOO_") || name == myIDVariable || name == confDirVariable:
+		case !strings.HasPrefix(name, "ZOO_") || name == myIDVariable || name == confDirVariable || name == noCreateVariable:
 		case isImageVariable(name):
 			if l.config.File != "" {
 				l.warn(fmt.Errorf("%s has no effect, since %s is read instead", name, l.config.File))
 			}
-		case looksLikeSecurity.MatchString(name):
-			return fmt.Errorf("%s is not a variable of the official image, and seems to be about security; unset it, and put the setting in ZOO_CFG_EXTRA", printable(name))
+		case l.config.File == "" && turnsSecurityOn(name, l.env[name]):
+			// Another image would have written it into the zoo.cfg that is missing here.
+			return fmt.Errorf("%s is not a variable of the official image, and turns security on; unset it, and put the settings in ZOO_CFG_EXTRA", printable(name))
 		default:
 			l.warn(fmt.Errorf("%s has no effect", printable(name)))
 		}
@@ -114,30 +115,11 @@ func (l *loader) checkVariables() error {
 	return nil
 }
 
-// flagVariables are in the order in which zkServer.sh passes them: the last wins.
-var flagVariables = []string{"SERVER_JVMFLAGS", "JVMFLAGS"}
+var switchName = regexp.MustCompile(`ENABLE|REQUIRE|ENFORCE`)
 
-var flagWord = regexp.MustCompile(`(?:[^\s"']+|"[^"]*"|'[^']*'|["'])+`)
-
-// flagEntries returns the -D flags that are meant for ZooKeeper. The rest, such
-// as -Xmx, are for a JVM.
-func (l *loader) flagEntries() []entry {
-	var entries []entry
-	for _, name := range flagVariables {
-		for _, word := range flagWord.FindAllString(l.env[name], -1) {
-			pair, isProperty := strings.CutPrefix(unquote(word), "-D")
-			key, value, _ := strings.Cut(pair, "=")
-			if _, _, known := l.table.find(key); isProperty && (known || strings.HasPrefix(key, propertyPrefix)) {
-				entries = append(entries, entry{key: key, value: unquote(value), origin: name})
-			}
-		}
-	}
-	return entries
-}
-
-func unquote(word string) string {
-	if last := len(word) - 1; last > 0 && word[0] == word[last] && (word[0] == '"' || word[0] == '\'') {
-		return word[1:last]
-	}
-	return word
+// turnsSecurityOn recognises the likes of Bitnami's ZOO_ENABLE_AUTH=yes. The
+// passwords and stores that go with such a switch mean nothing without it.
+func turnsSecurityOn(name, value string) bool {
+	isOff := slices.Contains([]string{"no", "false", "0", "off", "none"}, strings.ToLower(unquote(value)))
+	return looksLikeSecurity.MatchString(name) && switchName.MatchString(name) && !isOff
 }

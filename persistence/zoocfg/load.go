@@ -5,17 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 	"strings"
-	"unicode"
 )
 
-// propertyPrefix is what Apache puts before a key to make it a Java property.
-const propertyPrefix = "zookeeper."
-
 // Sources are where settings come from. Set wins over File, and File over the
-// -D flags in Env.
+// -D flags in Env and in the scripts beside File.
 type Sources struct {
 	// File is a zoo.cfg, or "".
 	File string
@@ -67,6 +62,12 @@ func Load(sources Sources) (*Config, error) {
 
 func (l *loader) warn(problem error) { l.config.Warnings = append(l.config.Warnings, problem.Error()) }
 
+func (l *loader) warnOnce(problem error) {
+	if !slices.Contains(l.config.Warnings, problem.Error()) {
+		l.warn(problem)
+	}
+}
+
 func (l *loader) gather(sources Sources) (err error) {
 	var file, set []entry
 	switch {
@@ -79,88 +80,13 @@ func (l *loader) gather(sources Sources) (err error) {
 		return err
 	}
 	for _, key := range slices.Sorted(maps.Keys(sources.Set)) {
-		set = append(set, entry{key: strings.TrimSpace(key), value: strings.TrimSpace(sources.Set[key]), origin: sources.SetOrigin})
+		set = append(set, entry{key: strings.TrimSpace(key), value: strings.TrimSpace(sources.Set[key]), origin: sources.SetOrigin, source: fromSet})
 	}
-	for _, entries := range [][]entry{l.flagEntries(), file, set} {
-		layer, err := l.admit(entries)
-		if err != nil {
-			return err
-		}
-		maps.Copy(l.config.given, layer)
+	flags, err := l.flagEntries()
+	if err != nil {
+		return err
 	}
-	return nil
-}
-
-// admit returns one source's known entries, by their proper keys.
-func (l *loader) admit(entries []entry) (map[string]entry, error) {
-	layer := map[string]entry{}
-	for _, e := range entries {
-		written := strings.TrimPrefix(e.key, propertyPrefix)
-		r, key, known := l.table.find(written)
-		if !known {
-			if err := l.unknown(e, written); err != nil {
-				return nil, err
-			}
-			continue
-		}
-		if err := checkRaw(e, r); err != nil {
-			return nil, err
-		}
-		if r.value.path && mayBeMisread(e) {
-			l.warn(e.errorf(`read as %q, which does not exist; Apache ZooKeeper reads Latin-1, so write %s to be sure`, e.value, Escape(e.value)))
-		}
-		earlier, twice := layer[key]
-		switch differs := twice && earlier.value != e.value; {
-		case differs && earlier.key != e.key:
-			return nil, e.errorf("%s gives it another value, as %s; remove one", earlier.origin, printable(earlier.key))
-		case differs:
-			l.warn(e.errorf("this replaces the value at %s", earlier.origin))
-		case key != written:
-			l.warn(e.errorf("read as %s; Apache ZooKeeper needs that spelling", printable(key)))
-		}
-		layer[key] = e
-	}
-	return layer, nil
-}
-
-func (l *loader) unknown(e entry, key string) error {
-	if e.value == "" && e.raw != "" && !strings.ContainsAny(e.raw, "=:") {
-		// It may be the tail of a wrapped password, so it is not quoted.
-		l.warn(fmt.Errorf("%s: this line is not key=value, and is ignored", e.origin))
-		return nil
-	}
-	hint := ""
-	near, found := l.table.nearest(key)
-	if found {
-		hint = fmt.Sprintf(" (did you mean %s?)", strings.Replace(near.key, "*", "N", 1))
-	}
-	if looksLikeSecurity.MatchString(key) || found && near.section.security {
-		return e.errorf("unknown setting%s; it seems to be about security, so correct or remove it", hint)
-	}
-	l.warn(e.errorf("unknown setting, ignored%s", hint))
-	return nil
-}
-
-// mayBeMisread reports a path that depends on its file's encoding, and names
-// nothing. A server that is given one would start empty beside its data.
-func mayBeMisread(e entry) bool {
-	if !strings.ContainsFunc(e.raw, func(r rune) bool { return r > unicode.MaxASCII && !unicode.IsSpace(r) }) {
-		return false
-	}
-	_, err := os.Stat(e.value)
-	return err != nil
-}
-
-// checkRaw refuses a line that Java reads otherwise than its writer meant.
-func checkRaw(e entry, r row) error {
-	switch {
-	case r.section.fate == noEffect || r.value.secret:
-	case r.value.path && e.hasStrayBackslash():
-		return e.errorf("%w", errBackslash)
-	case inlineComment.MatchString(e.raw):
-		return e.errorf("a comment cannot follow a value; move it to a line of its own")
-	}
-	return nil
+	return l.admit(slices.Concat(flags, file, set))
 }
 
 // apply fills in the defaults, and then what was given, in the table's order.
@@ -175,7 +101,7 @@ func (l *loader) apply() error {
 	given := l.config.givenByRow(l.table)
 	for _, r := range l.table {
 		for _, key := range given[r.key] {
-			if err := l.applyOne(r, l.config.given[key]); err != nil {
+			if err := l.applyOne(r, key); err != nil {
 				return err
 			}
 		}
@@ -193,19 +119,49 @@ func (c *Config) givenByRow(t table) map[string][]string {
 	return given
 }
 
-func (l *loader) applyOne(r row, e entry) error {
-	switch {
-	case r.section.fate == noEffect:
+func (l *loader) applyOne(r row, key string) error {
+	e := l.config.given[key]
+	switch r.section.fate {
+	case noEffect:
 		l.warn(e.errorf("no effect: %s", r.doc))
-	case r.section.fate == refused && e.value != "" && !strings.EqualFold(e.value, r.initial):
-		return e.errorf("%s. Remove the setting to start without it", r.doc)
-	case r.value.set != nil:
-		err := r.value.set(e.value)
-		if _, mild := errors.AsType[warning](err); mild {
-			l.warn(e.errorf("%w", err))
-		} else if err != nil {
-			return e.errorf("%w", err)
+	case refused:
+		switch {
+		case e.value == "" || strings.EqualFold(e.value, r.initial):
+		case r.value.inUse != nil && !r.value.inUse():
+			l.warn(e.errorf("no effect, since what it belongs to is off"))
+		default:
+			return e.errorf("%s. Remove the setting to start without it", r.doc)
 		}
+	case honoured:
+		return l.follow(r, key, e)
+	}
+	return nil
+}
+
+// follow sets a value. One that cannot be used stops the start only if it would
+// stop Apache's too, or if the default could be less secure than what was meant.
+func (l *loader) follow(r row, key string, e entry) error {
+	if r.value.set == nil {
+		return nil
+	}
+	hasComment := !r.value.secret && !r.value.path && inlineComment.MatchString(e.raw)
+	if r.value.boolean && r.isProperty(e) {
+		e = l.asJavaBoolean(r, e)
+	}
+	err := r.value.set(e.value)
+	_, mild := errors.AsType[warning](err)
+	if hasComment {
+		mild, err = mild || err == nil, errComment
+	}
+	switch {
+	case err == nil:
+	case mild && !r.isOwn():
+		l.warn(e.errorf("%w", err))
+	case r.isProperty(e) && !r.section.security:
+		l.warn(e.errorf("%w; the default applies, as it does in Apache ZooKeeper", err))
+		delete(l.config.given, key)
+	default:
+		return e.errorf("%w", err)
 	}
 	return nil
 }

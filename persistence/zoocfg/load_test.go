@@ -121,7 +121,6 @@ func TestRefusals(t *testing.T) {
 	for text, want := range map[string]string{
 		"":                                    "zoo.cfg: no data directory",
 		"\x7fELF\x02\x01\x00\x00":             "zoo.cfg is not text",
-		"dataDir=data":                        "no client port is set; add clientPort=2181",
 		"dataDir=zoo.cfg":                     `"zoo.cfg" is a file`,
 		"dataDir=/var/zk # the data":          "zoo.cfg:1: dataDir: a comment cannot follow",
 		`dataDir=C:\zk\data`:                  "zoo.cfg:1: dataDir: a single backslash",
@@ -132,31 +131,27 @@ func TestRefusals(t *testing.T) {
 		"dataDir=elsewhere\n" + servers:       "myid is missing",
 		"dataDir=data\nclientPortAddress=a":   "zoo.cfg:2: clientPortAddress: it has no port",
 
-		standalone + "=1":                          "zoo.cfg:3: expected key=value",
-		standalone + "clientport=2182":             "zoo.cfg:2 gives it another value",
-		standalone + "tickTime=2s":                 `zoo.cfg:3: tickTime: "2s" is not a whole number from 1`,
-		standalone + "tickTime=\\u001b[2J":         `"\x1b[2J"`,
-		standalone + "skipACL=true":                "write yes or no",
-		standalone + "minSessionTimeout=90000":     "above maxSessionTimeout",
-		standalone + "standaloneEnabled=false":     "needs server lines",
-		standalone + "secureClientPort=2181":       "also the plain client port",
-		standalone + "multiAddress.enabled=true":   "several addresses",
-		standalone + "secureClientPort=2281":       "set ssl.keyStore.location",
-		standalone + "quorum.auth.enableSasl=true": "SASL between members is not supported",
-		standalone + "ssl.quorum.crl=true":         "revocation",
-		standalone + "ssl.keyStore.type=BCFKS":     "is not one of",
-		standalone + "authProvider.1=my.Provider":  `"my.Provider" is not supported`,
-		standalone + "sslQuorom=true":              "did you mean sslQuorum?",
-		standalone + "enforce.auth.enabled=true":   "set enforce.auth.schemes",
+		"dataDir=data\nsecureClientPort=2281":                            "set ssl.keyStore.location",
+		standalone + "tickTime=2 # ms":                                   "a comment cannot follow",
+		standalone + "secureClientPort=1\nssl.authProvider=mine":         "a Java class would decide",
+		standalone + "secureClientPort=1\nauthProvider.x509=my.Provider": "whose certificates to accept",
+		ensemble + "sslQuorum=true\nssl.quorum.keyStore.location=k":      "set ssl.quorum.trustStore.location",
+		ensemble + "Server.4=d:1:2":                                      "needs the spelling server.4",
+		standalone + "tickTime=2s":                                       `zoo.cfg:3: tickTime: "2s" is not a whole number from 1`,
+		standalone + "tickTime=\\u001b[2J":                               `"\x1b[2J"`,
+		standalone + "minSessionTimeout=90000":                           "above maxSessionTimeout",
+		standalone + "standaloneEnabled=false":                           "needs server lines",
+		standalone + "secureClientPort=2181":                             "also the plain client port",
+		standalone + "multiAddress.enabled=true":                         "several addresses",
+		standalone + "quorum.auth.enableSasl=true":                       "SASL between members is not supported",
+		standalone + "ssl.quorum.crl=true":                               "revocation",
+		standalone + "enforce.auth.enabled=true":                         "set enforce.auth.schemes",
 
 		standalone + "kerberos.removeHostFromPrincipal=true":         "Kerberos",
-		standalone + "sessionRequireClientSASLAuth=true":             "nobody could pass SASL",
-		standalone + "secureClientPort=1\nssl.keyStore.location=k":   "set ssl.trustStore.location",
 		standalone + "DigestAuthenticationProvider.superDigest=a:pw": "expected NAME:HASH",
 
 		ensemble + "clientPort=2181":                   "server.2 gives the client port as 2182",
 		ensemble + "server.4=d:2888":                   "zoo.cfg:5: server.4:",
-		ensemble + "server.4=a:2888:3889":              "server.1 has a:2888 too",
 		ensemble + "server.4=d:1:2|e:1:2":              "multiAddress",
 		ensemble + "group.1=1:2":                       "every voter must be in a group",
 		ensemble + "myid=1":                            "says 2",
@@ -237,6 +232,7 @@ func TestOfficialImage(t *testing.T) {
 	if _, err := Load(Sources{Env: append(env, "ZOO_ENABLE_AUTH=yes")}); err == nil {
 		t.Error("a variable about security was passed over")
 	}
+	mustLoad(t, Sources{Env: append(env, "ZOO_ENABLE_AUTH=no", "ZOO_TLS_CLIENT_ENABLE=false", "ZOO_TLS_PORT_NUMBER=3181")})
 }
 
 func TestSecretsStayHidden(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
+	"math"
 	"net/netip"
 	"path/filepath"
 	"slices"
@@ -15,12 +16,8 @@ import (
 	"github.com/troupe-zk/troupe/messages/zab"
 )
 
-const (
-	// maxServerID is what fits the top byte of a session id.
-	maxServerID = 255
-	// standaloneID is the top byte of a standalone server's session ids.
-	standaloneID = 1
-)
+// standaloneID is the top byte of a standalone server's session ids.
+const standaloneID = 1
 
 func (l *loader) resolveMembership() error {
 	c := l.config
@@ -36,7 +33,11 @@ func (l *loader) resolveMembership() error {
 		if membership == nil {
 			return nil
 		}
-		return l.takeClientPort(membership.Members[0])
+		// Apache takes the line for another server's unless myid names it.
+		if err := l.takeClientPort(membership.Members[0]); err != nil {
+			l.warn(err)
+		}
+		return nil
 	}
 	c.Membership = membership
 	source, err := l.resolveMyID()
@@ -46,9 +47,6 @@ func (l *loader) resolveMembership() error {
 	self, listed := membership.Member(c.MyID)
 	if !listed {
 		return fmt.Errorf("%s: this is member %d, but there is no server.%d line; add one, or correct the id", source, c.MyID, c.MyID)
-	}
-	if c.Features.ExtendedTypes && c.MyID == maxServerID {
-		return fmt.Errorf("%s: with extendedTypesEnabled, the highest id is %d", source, maxServerID-1)
 	}
 	if peerType := c.given["peerType"].value; peerType != "" && strings.EqualFold(peerType, "observer") != self.Observer {
 		l.warn(l.errorAt("peerType", "the server line says otherwise, and decides"))
@@ -67,7 +65,7 @@ func (l *loader) readMembership() (*zab.Membership, error) {
 	}
 	values := map[string]string{}
 	for key, e := range l.config.given {
-		if zab.IsMembershipKey(key) {
+		if l.isMembership(key) {
 			values[key] = e.value
 		}
 	}
@@ -81,20 +79,26 @@ func (l *loader) readMembership() (*zab.Membership, error) {
 	if err != nil {
 		return nil, l.errorAt("", "%w", err)
 	}
-	return membership, l.checkAddresses(membership)
+	l.checkAddresses(membership)
+	return membership, nil
 }
 
-func (l *loader) checkAddresses(membership *zab.Membership) error {
+// isMembership tells the server lines from settings such as server.principal.
+func (l *loader) isMembership(key string) bool {
+	r, _, _ := l.table.find(key)
+	return r.isMembership()
+}
+
+func (l *loader) checkAddresses(membership *zab.Membership) {
 	owners := map[string]zab.ServerID{}
 	for _, member := range membership.Members {
 		for _, addr := range []string{member.PeerAddr(), member.ElectionAddr()} {
 			if other, taken := owners[addr]; taken {
-				return l.errorAt("server."+member.ID.String(), "server.%d has %s too; give each member its own ports", other, addr)
+				l.warn(l.errorAt("server."+member.ID.String(), "server.%d has %s too; give each member its own ports", other, addr))
 			}
 			owners[addr] = member.ID
 		}
 	}
-	return nil
 }
 
 // addDynamicFile adds that file's lines to what was given, and returns the
@@ -106,7 +110,7 @@ func (l *loader) addDynamicFile() (zab.Zxid, error) {
 		return 0, nil
 	}
 	for _, key := range slices.Sorted(maps.Keys(c.given)) {
-		if zab.IsMembershipKey(key) {
+		if l.isMembership(key) {
 			return 0, l.errorAt(key, "with dynamicConfigFile, this belongs in %s; move it there", printable(file))
 		}
 	}
@@ -122,9 +126,7 @@ func (l *loader) addDynamicFile() (zab.Zxid, error) {
 	if len(entries) == 0 {
 		return 0, l.errorAt("dynamicConfigFile", "%s has no server line", printable(file))
 	}
-	layer, err := l.admit(entries)
-	maps.Copy(c.given, layer)
-	return versionOf(file), err
+	return versionOf(file), l.admit(entries)
 }
 
 func versionOf(dynamicFile string) zab.Zxid {
@@ -152,8 +154,8 @@ func (l *loader) resolveMyID() (source string, err error) {
 	case err != nil:
 		return "", err
 	}
-	first, _, _ := strings.Cut(strings.TrimSpace(text), "\n")
-	id, err := parseNumber(strings.TrimSpace(first), 0, maxServerID)
+	first, _, _ := strings.Cut(trim(text), "\n")
+	id, err := parseNumber(strings.TrimSpace(first), 0, math.MaxInt64)
 	switch {
 	case err != nil:
 		return "", fmt.Errorf("%s: %w; it must hold only this member's number from its server.N line", source, err)

@@ -4,15 +4,13 @@ import (
 	"cmp"
 	"math"
 	"os"
-	"slices"
-	"strings"
 	"time"
 )
 
 const (
 	minRetain = 3
-	// maxTicks keeps ticks times tickTime within a time.Duration.
-	maxTicks = 4000
+	// longestWait is the most that the protocol, and Apache's timers, can express.
+	longestWait = math.MaxInt32 * time.Millisecond
 
 	loopback = "127.0.0.1"
 	// DefaultClientPort is where a server without a file listens.
@@ -58,7 +56,7 @@ func (l *loader) resolveClients() error {
 	case c.Secure.Port == 0 && l.config.given["secureClientPortAddress"].value != "":
 		return l.errorAt("secureClientPortAddress", "it has no port; add secureClientPort=2281")
 	case none && l.config.Membership == nil:
-		return l.errorAt("clientPort", "no client port is set; %s", addPort)
+		l.warn(l.errorAt("clientPort", "no client port is set, so this server will serve no client; %s", addPort))
 	case none:
 		l.warn(l.errorAt("clientPort", "no client port is set, so this member will serve no client; %s, or ;2181 to its server line", addPort))
 	case c.Plain == c.Secure:
@@ -72,95 +70,18 @@ func (l *loader) resolveSessions() error {
 	if f := l.config.Features; f.ReadOnlyMode && !f.LocalSessions && l.config.Membership != nil {
 		l.warn(l.errorAt("readonlymode.enabled", "without a quorum, only sessions that are already open can be served; localSessionsEnabled=true admits new ones"))
 	}
-	const longest = math.MaxInt32 * time.Millisecond // the protocol's limit
-	if c.MinSession <= 0 {
-		c.MinSession = min(2*tick, longest)
+	e := &l.config.Ensemble
+	e.InitLimit, e.SyncLimit = min(e.InitLimit, int(longestWait/tick)), min(e.SyncLimit, int(longestWait/tick))
+	if c.MinSession < 0 {
+		c.MinSession = min(2*tick, longestWait)
 	}
 	if c.MaxSession <= 0 {
-		c.MaxSession = min(20*tick, longest)
+		c.MaxSession = min(20*tick, longestWait)
 	}
+	c.MinSession = max(c.MinSession, time.Millisecond) // a timeout of zero tells a client that its session expired
 	if c.MinSession > c.MaxSession {
 		return l.errorAt("minSessionTimeout", "minSessionTimeout (%d ms) is above maxSessionTimeout (%d ms); change one, or tickTime",
 			c.MinSession.Milliseconds(), c.MaxSession.Milliseconds())
-	}
-	return nil
-}
-
-// UsesTLS reports whether any client port speaks TLS.
-func (c *Clients) UsesTLS() bool { return c.Secure.Port != 0 || c.Unified }
-
-// UsesTLS reports whether the peer and election ports speak TLS.
-func (e *Ensemble) UsesTLS() bool { return e.Secure || e.Unified }
-
-func (l *loader) resolveSecurity() error {
-	c := l.config
-	c.Auth.X509 = c.Auth.X509 || c.Clients.UsesTLS()
-	if err := l.checkTLS("ssl.", &c.Clients.TLS, c.Clients.UsesTLS(), "secureClientPort", "client.portUnification"); err != nil {
-		return err
-	}
-	if err := l.checkTLS("ssl.quorum.", &c.Ensemble.TLS, c.Ensemble.UsesTLS(), "sslQuorum", "portUnification"); err != nil {
-		return err
-	}
-	return l.resolveAuth()
-}
-
-func (l *loader) checkTLS(prefix string, t *TLS, used bool, key, otherKey string) error {
-	if !used {
-		if t.KeyStore.Path != "" {
-			l.warn(l.errorAt(prefix+"keyStore.location", "no effect, and no TLS, without %s", key))
-		}
-		return nil
-	}
-	if !l.config.IsSet(key) {
-		key = otherKey
-	}
-	dials := t == &l.config.Ensemble.TLS
-	switch {
-	case t.KeyStore.Path == "":
-		return l.errorAt(key, "TLS needs a key; set %skeyStore.location", prefix)
-	case t.TrustStore.Path == "" && (dials || t.ClientAuth != ClientAuthNone):
-		// Falling back on the public authorities would admit all of their customers.
-		return l.errorAt(key, "TLS needs to know whom to trust; set %strustStore.location", prefix)
-	case dials && t.ClientAuth != ClientAuthNeed:
-		l.warn(l.errorAt(prefix+"clientAuth", "anyone who reaches the peer ports can pose as a member"))
-	}
-	return nil
-}
-
-func (l *loader) resolveAuth() error {
-	a := &l.config.Auth
-	// Java reads a second = as "use no other file".
-	a.JAASFile = strings.TrimPrefix(strings.TrimPrefix(a.JAASFile, "="), "file:")
-	const needsJAAS = "nobody could pass SASL; set java.security.auth.login.config to a JAAS file"
-	switch {
-	case a.RequireSASL && a.JAASFile == "":
-		return l.errorAt("sessionRequireClientSASLAuth", needsJAAS)
-	case a.RequireSASL:
-		a.Enforce, a.EnforcedSchemes = true, []string{"sasl"}
-	case a.Enforce && len(a.EnforcedSchemes) == 0:
-		return l.errorAt("enforce.auth.enabled", "no scheme is named; set enforce.auth.schemes")
-	case !a.Enforce && len(a.EnforcedSchemes) > 0:
-		l.warn(l.errorAt("enforce.auth.schemes", "no effect without enforce.auth.enabled=true"))
-		a.EnforcedSchemes = nil
-	}
-	for _, scheme := range a.EnforcedSchemes {
-		switch {
-		case !slices.Contains([]string{"sasl", "x509", "digest", "ip"}, scheme):
-			return l.errorAt("enforce.auth.schemes", "%q is none of sasl, x509, digest and ip", scheme)
-		case scheme == "sasl" && a.JAASFile == "":
-			return l.errorAt("enforce.auth.schemes", needsJAAS)
-		case scheme == "x509" && !l.config.Clients.UsesTLS():
-			return l.errorAt("enforce.auth.schemes", "nobody could show a certificate; set secureClientPort")
-		}
-	}
-	if a.SuperSASL != "" && a.JAASFile == "" {
-		l.warn(l.errorAt("superUser", needsJAAS))
-	}
-	if a.SuperX509 != "" && !l.config.Clients.UsesTLS() {
-		l.warn(l.errorAt("X509AuthenticationProvider.superUser", "no effect without secureClientPort"))
-	}
-	if a.SkipACL {
-		l.warn(l.errorAt("skipACL", "ACLs are not checked, so every client may do everything"))
 	}
 	return nil
 }

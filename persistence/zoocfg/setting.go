@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"regexp"
-	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -27,7 +26,7 @@ type setting struct {
 type section struct {
 	title    string
 	fate     fate
-	security bool // a misspelling of one of its keys stops the start
+	security bool // no doubt about one of its keys is settled in favour of openness
 	idle     bool // the configuration does not use the section
 	settings []setting
 }
@@ -47,14 +46,19 @@ const (
 type value struct {
 	set func(text string) error
 	// show gives what the place holds now. Without it, the text is shown as given.
-	show         func() string
-	path, secret bool
+	show                  func() string
+	path, secret, boolean bool
+	// inUse, if set, says whether the feature that a refused setting belongs to is on.
+	inUse func() bool
 }
 
 func bind[T any](place *T, parse func(string) (T, error), show func(T) string) value {
 	return value{
-		set: func(text string) (err error) {
-			*place, err = parse(text)
+		set: func(text string) error {
+			parsed, err := parse(text)
+			if _, mild := errors.AsType[warning](err); err == nil || mild {
+				*place = parsed
+			}
 			return err
 		},
 		show: func() string { return show(*place) },
@@ -74,7 +78,6 @@ func secret(place *string) value {
 }
 
 var (
-	driveLetter  = regexp.MustCompile(`^[A-Za-z]:[\\/]`)
 	hostName     = regexp.MustCompile(`^[\w.:%-]*$`)
 	digestID     = regexp.MustCompile(`^[^:]+:[A-Za-z0-9+/]{27}=$`)
 	plainURLPath = regexp.MustCompile(`^(/[\w-][\w.-]*)+/?$`)
@@ -82,17 +85,7 @@ var (
 )
 
 func path(place *string) value {
-	v := bind(place, func(s string) (string, error) {
-		switch {
-		case runtime.GOOS != "windows" && driveLetter.MatchString(s):
-			return "", fmt.Errorf("%q is a Windows path; give one of this system", s)
-		case strings.HasPrefix(s, `"`) || strings.HasPrefix(s, "'"):
-			return "", errors.New("quotes would be part of the name; remove them")
-		case strings.HasPrefix(s, "~") || strings.HasPrefix(s, "$"):
-			return "", fmt.Errorf("%q is not expanded; give the full path", s)
-		}
-		return s, nil
-	}, same)
+	v := text(place)
 	v.path = true
 	return v
 }
@@ -109,7 +102,7 @@ func host(place *string) value {
 
 func urlPath(place *string) value {
 	return bind(place, func(s string) (string, error) {
-		if !plainURLPath.MatchString(s) {
+		if s = "/" + strings.TrimPrefix(s, "/"); !plainURLPath.MatchString(s) {
 			return "", fmt.Errorf("%q is not a path such as /commands", s)
 		}
 		return strings.TrimSuffix(s, "/"), nil
@@ -137,7 +130,11 @@ func parseBool(s string) (bool, error) {
 	return false, fmt.Errorf("%q is neither true nor false", s)
 }
 
-func boolean(place *bool) value { return bind(place, parseBool, strconv.FormatBool) }
+func boolean(place *bool) value {
+	v := bind(place, parseBool, strconv.FormatBool)
+	v.boolean = true
+	return v
+}
 
 // yesNo takes only those words. Apache reads any other as the safe default, so
 // forceSync=false and skipACL=true do not mean there what they seem to.
@@ -145,7 +142,7 @@ func yesNo(place *bool) value {
 	words := map[bool]string{true: "yes", false: "no"}
 	return bind(place, func(s string) (bool, error) {
 		if s != "yes" && s != "no" {
-			return false, fmt.Errorf("%q is neither yes nor no, and Apache ZooKeeper would ignore it; write yes or no", s)
+			return *place, warning(fmt.Sprintf("%q is ignored, as Apache ZooKeeper ignores it; write yes or no", s))
 		}
 		return s == "yes", nil
 	}, func(b bool) string { return words[b] })
@@ -153,7 +150,7 @@ func yesNo(place *bool) value {
 
 func parseNumber(s string, least, most int64) (int64, error) {
 	base, digits := 10, s
-	if hex, ok := strings.CutPrefix(s, "0x"); ok {
+	if hex, ok := strings.CutPrefix(strings.ToLower(s), "0x"); ok {
 		base, digits = 16, hex
 	}
 	n, err := strconv.ParseInt(digits, base, 64)
@@ -163,9 +160,19 @@ func parseNumber(s string, least, most int64) (int64, error) {
 	return n, nil
 }
 
+// parseNearest gives the nearest number in the range, since Apache checks few ranges.
+func parseNearest(s string, least, most int64) (int64, error) {
+	n, err := parseNumber(s, least, most)
+	if beyond, notNumber := parseNumber(s, math.MinInt64, math.MaxInt64); err != nil && notNumber == nil {
+		n = min(max(beyond, least), most)
+		return n, warning(fmt.Sprintf("%v, and is taken as %d", err, n))
+	}
+	return n, err
+}
+
 func numberIn[T ~int | ~int64](place *T, least, most int64) value {
 	return bind(place, func(s string) (T, error) {
-		n, err := parseNumber(s, least, most)
+		n, err := parseNearest(s, least, most)
 		return T(n), err
 	}, func(n T) string { return strconv.FormatInt(int64(n), 10) })
 }
@@ -174,13 +181,31 @@ func number[T ~int | ~int64](place *T, least int64) value {
 	return numberIn(place, least, math.MaxInt32)
 }
 
-func port(place *int) value { return numberIn(place, 0, math.MaxUint16) }
+func port(place *int) value {
+	return bind(place, func(s string) (int, error) {
+		n, err := parseNumber(s, 0, math.MaxUint16)
+		return int(n), err
+	}, strconv.Itoa)
+}
+
+// atLeast leaves the default in place of a smaller number. It is for settings at
+// which Apache reads zero as "none", so that the nearest would be far from it.
+func atLeast(least int64, v value) value {
+	set := v.set
+	v.set = func(s string) error {
+		if _, err := parseNumber(s, math.MinInt64, least-1); err == nil {
+			return warning(fmt.Sprintf("%q is below %d, so the default applies", s, least))
+		}
+		return set(s)
+	}
+	return v
+}
 
 func millis(place *time.Duration, least int64) value {
-	return bind(place, func(s string) (time.Duration, error) {
-		n, err := parseNumber(s, least, math.MaxInt32)
+	return atLeast(least, bind(place, func(s string) (time.Duration, error) {
+		n, err := parseNearest(s, least, math.MaxInt32)
 		return time.Duration(n) * time.Millisecond, err
-	}, func(d time.Duration) string { return strconv.FormatInt(d.Milliseconds(), 10) })
+	}, func(d time.Duration) string { return strconv.FormatInt(d.Milliseconds(), 10) }))
 }
 
 // positiveInterval keeps only whether a time is above zero.
@@ -213,6 +238,19 @@ func oneOf[T ~string](place *T, words ...T) value {
 		}
 		return words[i], nil
 	}, func(word T) string { return string(word) })
+}
+
+// mildly turns a value's errors into warnings. It is for a setting whose default
+// is its safest value.
+func mildly(v value) value {
+	set := v.set
+	v.set = func(s string) error {
+		if err := set(s); err != nil {
+			return warning(err.Error() + ", and is ignored")
+		}
+		return nil
+	}
+	return v
 }
 
 // custom is for a value that sets more or less than one place.

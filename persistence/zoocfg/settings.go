@@ -21,7 +21,7 @@ func sections(c *Config) []section {
 		{title: "TLS for clients", security: true, idle: !c.Clients.UsesTLS(), settings: clientTLSSettings(&c.Clients)},
 		{title: "TLS between members", security: true, idle: !c.Ensemble.UsesTLS(), settings: peerTLSSettings(&c.Ensemble)},
 		{title: "Monitoring", settings: adminSettings(&c.Admin, &c.Log)},
-	}, unsupported())
+	}, unsupported(c))
 }
 
 func storageSettings(s *Storage) []setting {
@@ -31,8 +31,8 @@ func storageSettings(s *Storage) []setting {
 		{"datadir.autocreate", "true", boolean(&s.CreateDirs), "With `false`, a missing directory stops the start"},
 		{"forceSync", "yes", yesNo(&s.Sync), "With `no`, writes are acknowledged before they are on disk, and a power cut can lose them"},
 		{"snapCount", "100000", number(&s.SnapCount, 2), "Transactions between snapshots"},
-		{"snapSizeLimitInKb", "4194304", number(&s.SnapKiB, math.MinInt32), "KiB of log that also bring on a snapshot; 0 or less for no limit"},
-		{"preAllocSize", "65536", number(&s.SegmentKiB, 1), "KiB in a log segment"},
+		{"snapSizeLimitInKb", "4194304", numberIn(&s.SnapKiB, math.MinInt64, math.MaxInt64>>10), "KiB of log that also bring on a snapshot; 0 or less for no limit"},
+		{"preAllocSize", "65536", atLeast(1, number(&s.SegmentKiB, 1)), "KiB in a log segment"},
 		{"autopurge.snapRetainCount", "3", number(&s.Retain, 0), "Snapshots that a purge keeps, with their logs; never under 3"},
 		{"autopurge.purgeInterval", "1", positiveInterval(&s.Purge), "0 turns purging off. Any other value purges after every snapshot"},
 		{"snapshot.trust.empty", "false", boolean(&s.TrustEmpty), "Import Apache logs that have no snapshot, as 3.4 left them"},
@@ -47,7 +47,7 @@ func clientSettings(c *Clients) []setting {
 		{"maxSessionTimeout", "-1", millis(&c.MaxSession, -1), "Longest session timeout in ms; -1 for 20 ticks"},
 		{"maxClientCnxns", "60", number(&c.MaxPerAddress, 0), "Connections from one address; 0 for no limit"},
 		{"maxCnxns", "0", number(&c.Max, 0), "Connections in all; 0 for no limit"},
-		{"jute.maxbuffer", "1048575", numberIn(&c.MaxRequestBytes, 1024, maxRequestLimit), "Bytes in one request. A larger one closes the connection"},
+		{"jute.maxbuffer", "1048575", atLeast(1, numberIn(&c.MaxRequestBytes, 1, maxRequestLimit)), "Bytes in one request. A larger one closes the connection"},
 		{"nio.sessionlessCnxnTimeout", "10000", millis(&c.HandshakeTimeout, 1), "Ms that a new connection has to ask for a session"},
 		{"leaderServes", "yes", yesNo(&c.LeaderServes), "With `no`, the leader takes no sessions"},
 	}
@@ -59,17 +59,18 @@ func ensembleSettings(c *Config) []setting {
 		{"server.*", "", value{}, "`server.ID=host:peerPort:electionPort[:participant|observer][;[clientHost:]clientPort]`"},
 		{"group.*", "", value{}, "`group.G=1:2:3` puts voters in a group. A quorum is then a majority of weight in a majority of groups"},
 		{"weight.*", "", value{}, "`weight.ID=W` is a voter's weight in its group; 1 if unset"},
-		{"myid", "", numberIn(&c.MyID, 0, maxServerID), "Troupe only. This member's id, instead of the `myid` file"},
+		{"myid", "", numberIn(&c.MyID, 0, math.MaxInt64), "Troupe only. This member's id, instead of the `myid` file"},
 		{"peerType", "", checked("participant", "observer", ""), "Only compared with the server line, which decides"},
 		{"tickTime", "3000", millis(&e.Tick, 1), "Ms in a tick. Sessions expire on ticks"},
-		{"initLimit", "10", numberIn(&e.InitLimit, 1, maxTicks), "Ticks that a member may take over each step of joining the leader"},
-		{"syncLimit", "5", numberIn(&e.SyncLimit, 1, maxTicks), "Ticks of silence after which leader and follower part"},
+		{"initLimit", "10", atLeast(1, number(&e.InitLimit, 1)), "Ticks that a member may take over each step of joining the leader"},
+		{"syncLimit", "5", atLeast(1, number(&e.SyncLimit, 1)), "Ticks of silence after which leader and follower part"},
 		{"cnxTimeout", "5000", millis(&e.DialTimeout, 1), "Ms for one attempt to reach a member"},
 		{"standaloneEnabled", "true", boolean(&e.Standalone), "With `false`, a single server line makes an ensemble of one, which can grow"},
 		{"reconfigEnabled", "false", boolean(&e.Reconfig), "Allow `reconfig`. Set it alike on every member"},
 		{"dynamicConfigFile", "", path(&e.DynamicFile), "File that holds the server, group and weight lines instead"},
 		{"quorumListenOnAllIPs", "false", boolean(&e.ListenOnAll), "Bind the peer and election ports on all addresses, not only the server line's"},
 		{"syncEnabled", "true", boolean(&e.ObserverSyncs), "With `false`, an observer keeps nothing on disk"},
+		{"observer.syncEnabled", "", custom(boolean(&e.ObserverSyncs).set), "The same, and wins over it"},
 		{"trustBlankVoters", "false", boolean(&e.TrustBlank), "Troupe only. Count voters with an empty directory at once. This can lose writes; see [operations](operations.md#after-losing-a-quorum-for-good)"},
 	}
 }
@@ -101,7 +102,7 @@ func adminSettings(a *Admin, log *Log) []setting {
 		{"admin.serverPort", "8080", port(&a.HTTP.Port), "The admin port; 0 for any free one. If it is unset and 8080 is taken, the server warns and does without"},
 		{"admin.commandURL", "/commands", urlPath(&a.CommandURL), "Where the admin commands are"},
 		{"admin.snapshot.enabled", "true", boolean(&a.Snapshots), "Let a caller with all rights on `/` download a snapshot"},
-		{"admin.rateLimiterIntervalInMS", "300000", millis(&a.SnapshotInterval, 1), "Ms between two such downloads"},
+		{"admin.rateLimiterIntervalInMS", "300000", millis(&a.SnapshotInterval, 0), "Ms between two such downloads; 0 for no wait"},
 		{"admin.pprof", "false", boolean(&a.Pprof), "Troupe only. Serve Go's profiles under `/debug/pprof/`"},
 		{"metricsProvider.className", "", custom(metricsProvider), "Apache's `PrometheusMetricsProvider` serves `/metrics` on a port of its own as well"},
 		{"metricsProvider.httpHost", "", host(&a.Metrics.Host), "Address of that port; all of them if unset, loopback without a file"},

@@ -15,22 +15,30 @@ func authSettings(a *Auth) []setting {
 			a.X509 = true
 		case "DigestAuthenticationProvider", "IPAuthenticationProvider", "":
 		default:
-			return fmt.Errorf("%q is not supported; only the SASL, X509, Digest and IP providers of org.apache.zookeeper.server.auth are", class)
+			a.JavaProviders = append(a.JavaProviders, class)
+			return warning(fmt.Sprintf("%q is Java code, which Troupe cannot run; nobody can log in by its scheme, and ACL entries of that scheme admit nobody", class))
+		}
+		return nil
+	}
+	superUser := func(name string) error {
+		if name != "" {
+			a.SuperSASL = append(a.SuperSASL, name)
 		}
 		return nil
 	}
 	return []setting{
 		{"skipACL", "no", yesNo(&a.SkipACL), "With `yes`, every client may do everything"},
-		{"authProvider.*", "", custom(provider), "`org.apache.zookeeper.server.auth.SASLAuthenticationProvider` allows `sasl` in ACLs, and `X509AuthenticationProvider` allows `x509`, as a TLS port does. Classes of your own stop the start"},
+		{"authProvider.*", "", custom(provider), "`org.apache.zookeeper.server.auth.SASLAuthenticationProvider` allows `sasl` in ACLs, and `X509AuthenticationProvider` allows `x509`, as a TLS port does. Other classes draw a warning, and their schemes admit nobody"},
 		{"java.security.auth.login.config", "", path(&a.JAASFile), "JAAS file with the users of SASL DIGEST-MD5"},
 		{"sasl.serverconfig", "Server", text(&a.JAASSection), "The section of that file to use"},
 		{"DigestAuthenticationProvider.superDigest", "", digest(&a.SuperDigest), "The `digest` id that passes every ACL"},
-		{"superUser", "", text(&a.SuperSASL), "The SASL user who passes every ACL"},
+		{"superUser", "", custom(superUser), "A SASL user who passes every ACL"},
+		{"superUser.*", "", custom(superUser), "More of them, under any suffix"},
 		{"X509AuthenticationProvider.superUser", "", text(&a.SuperX509), "The certificate subject that passes every ACL"},
 		{"sessionRequireClientSASLAuth", "false", boolean(&a.RequireSASL), "Serve only connections that have passed SASL"},
 		{"enforce.auth.enabled", "false", boolean(&a.Enforce), "Serve only connections that have an identity in one of `enforce.auth.schemes`"},
 		{"enforce.auth.schemes", "", list(&a.EnforcedSchemes), "Any of `sasl`, `x509`, `digest` and `ip`, with commas between"},
-		{"audit.enable", "false", boolean(&a.Audit), "Log every write with its user and address"},
+		{"audit.enable", "false", boolean(&a.Audit), "Log every write with its user and address, whatever `log.level` is"},
 	}
 }
 
@@ -39,6 +47,8 @@ func clientTLSSettings(c *Clients) []setting {
 		{"secureClientPort", "0", port(&c.Secure.Port), "Port for clients with TLS; 0 for none"},
 		{"secureClientPortAddress", "", host(&c.Secure.Host), "Address of that port; all of them if unset, loopback without a file"},
 		{"client.portUnification", "false", boolean(&c.Unified), "Accept TLS on `clientPort` too"},
+		{"javax.net.ssl.trustStore", "", path(&c.JavaTrustStore.Path), "Java's own trust store, which stands in for a missing one here and between members"},
+		{"javax.net.ssl.trustStorePassword", "", secret(&c.JavaTrustStore.Password), "Its password"},
 	}, tlsSettings("ssl.", &c.TLS))
 }
 
@@ -56,11 +66,11 @@ func tlsSettings(prefix string, t *TLS) []setting {
 		storeSettings(prefix+"keyStore.", &t.KeyStore, "File with this server's key and certificate chain"),
 		storeSettings(prefix+"trustStore.", &t.TrustStore, "File with the certificates to trust"),
 		[]setting{
-			{prefix + "clientAuth", "need", oneOf(&t.ClientAuth, ClientAuthNeed, ClientAuthWant, ClientAuthNone), "Whether a caller must show a certificate: `need`, `want` or `none`"},
+			{prefix + "clientAuth", "need", mildly(oneOf(&t.ClientAuth, ClientAuthNeed, ClientAuthWant, ClientAuthNone)), "Whether a caller must show a certificate: `need`, `want` or `none`"},
 			// The second comes later, and so wins, as it does in Apache.
-			{prefix + "protocol", "", custom(t.setProtocol), "`TLSv1.3` or `TLSv1.2` allows only that version"},
+			{prefix + "protocol", "", mildly(custom(t.setProtocol)), "`TLSv1.3` or `TLSv1.2` allows only that version"},
 			{prefix + "enabledProtocols", "", list(&t.Protocols), "The versions allowed, of those two; both if unset"},
-			{prefix + "ciphersuites", "", list(&t.CipherSuites), "The suites allowed, by IANA name. TLS 1.3 needs `TLS_AES_128_GCM_SHA256` among them"},
+			{prefix + "ciphersuites", "", list(&t.CipherSuites), "The suites allowed, by IANA name."},
 		})
 }
 
@@ -80,6 +90,6 @@ func storeSettings(prefix string, s *Store, doc string) []setting {
 		{prefix + "location", "", path(&s.Path), doc},
 		{prefix + "password", "", secret(&s.Password), "Its password"},
 		{prefix + "passwordPath", "", path(&s.PasswordFile), "File that holds its password instead"},
-		{prefix + "type", "", checked("PEM", "PKCS12", "JKS", ""), "`PEM`, `PKCS12` or `JKS`; the file's content decides. `BCFKS` stops the start"},
+		{prefix + "type", "", mildly(checked("PEM", "PKCS12", "JKS", "")), "`PEM`, `PKCS12` or `JKS`; the file's content decides. `BCFKS` cannot be read"},
 	}
 }

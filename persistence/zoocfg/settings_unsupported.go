@@ -15,9 +15,9 @@ func alike(doc, initial, keys string) []setting {
 }
 
 // unsupported lists the settings of Apache ZooKeeper that Troupe does not follow.
-func unsupported() []section {
+func unsupported(c *Config) []section {
 	return []section{
-		{title: "Settings that stop the start", fate: refused, security: true, settings: refusedSettings()},
+		{title: "Settings that stop the start", fate: refused, security: true, settings: slices.Concat(refusedSettings(), javaOnlySettings(c))},
 		{title: "Settings with no effect", fate: noEffect, settings: idleSettings()},
 	}
 }
@@ -26,7 +26,6 @@ func refusedSettings() []setting {
 	const (
 		kerberos   = "Kerberos is not supported; use SASL DIGEST-MD5 or TLS certificates"
 		https      = "the HTTP ports have no TLS; keep them on loopback, behind a proxy that has"
-		javaClass  = "Troupe cannot run Java classes"
 		revocation = "revocation is not checked; use short-lived certificates, which are reloaded when renewed"
 	)
 	return slices.Concat(
@@ -35,17 +34,31 @@ func refusedSettings() []setting {
 		alike(kerberos, "false", "kerberos.removeHostFromPrincipal kerberos.removeRealmFromPrincipal kerberos.canonicalizeHostNames"),
 		alike(kerberos, "", "java.security.krb5.conf security.auth_to_local quorum.auth.kerberos.servicePrincipal"),
 		alike(revocation, "false", "ssl.crl ssl.ocsp ssl.quorum.crl ssl.quorum.ocsp"),
-		alike(javaClass, "", "ssl.context.supplier.class ssl.quorum.context.supplier.class audit.impl.class"),
-		alike("certificates map only to the x509 scheme", "x509", "ssl.authProvider"),
-		alike("a client's certificate is not compared with its address; use x509 and ip ACLs", "false", "ssl.clientHostnameVerification"),
 		alike("the digest scheme cannot be turned off", "true", "DigestAuthenticationProvider.enabled"),
 		alike("the digest scheme has only SHA-1", "SHA1", "DigestAuthenticationProvider.digestAlg"),
 		alike("the ensemble scheme is not supported", "", "ensembleAuthName"),
 		alike(https, "false", "admin.forceHttps admin.portUnification admin.needClientAuth"),
 		alike(https, "", "metricsProvider.httpsPort metricsProvider.ssl.*"),
 		alike("several addresses for one server are not supported; give each server line one", "false", "multiAddress.enabled"),
-		alike("TTL nodes in the format of 3.5.3 are not supported", "false", "emulate353TTLNodes"),
 		alike("Fast Leader Election is the only algorithm", "3", "electionAlg"),
+	)
+}
+
+// javaOnlySettings hand a decision about security to Java code. Each stops the
+// start only while there is such a decision to make.
+func javaOnlySettings(c *Config) []setting {
+	while := func(inUse func() bool, settings []setting) []setting {
+		for i := range settings {
+			settings[i].value.inUse = inUse
+		}
+		return settings
+	}
+	const why = "with TLS on, a Java class would decide whom to trust, and Troupe cannot run it"
+	return slices.Concat(
+		while(c.Clients.UsesTLS, alike(why, "", "ssl.context.supplier.class")),
+		while(c.Ensemble.UsesTLS, alike(why, "", "ssl.quorum.context.supplier.class")),
+		while(c.Clients.UsesTLS, alike(why, "x509", "ssl.authProvider")),
+		while(c.Clients.UsesTLS, alike("a client's certificate is not compared with its address; use x509 and ip ACLs", "false", "ssl.clientHostnameVerification")),
 	)
 }
 
@@ -54,9 +67,10 @@ func idleSettings() []setting {
 		alike("it concerns the JVM or a Java library", "", `serverCnxnFactory clientCnxnSocket nio.* netty.* jmx.* fips-mode
 			ssl.sslProvider ssl.quorum.sslProvider javax.net.ssl.* metricsProvider.* admin.idleTimeout admin.httpVersion
 			watchManagerName watcherCleanThreadsNum watcherCleanThreshold watcherCleanIntervalInSeconds
-			maxInProcessingDeadWatchers bitHashCacheSize commitProcessor.* quorum.cnxn.threads.size`),
+			maxInProcessingDeadWatchers bitHashCacheSize commitProcessor.* quorum.cnxn.threads.size
+			jvm.pause.* intBufferStartingSizeBytes`),
 		alike("logs go to standard error; see log.level and log.format", "",
-			"log.dir log.file log.threshold root.logger console.threshold traceFile messageTracker.* pathStats.*"),
+			"log.dir log.file log.threshold root.logger console.threshold traceFile messageTracker.* pathStats.* audit.impl.class"),
 		alike("load is bounded by pausing the busiest connections", "", `globalOutstandingLimit request_throttle_* request_throttler.*
 			request_stale_* connection_throttle_* throttled_op_wait_time largeRequestMaxBytes largeRequestThreshold`),
 		alike("the system's limit on waiting connections applies", "", "clientPortListenBacklog"),
@@ -64,13 +78,14 @@ func idleSettings() []setting {
 		alike("fsync times are in /metrics", "", "fsync.warningthresholdms"),
 		alike("replies need no cache", "", "maxResponseCacheSize maxGetChildrenResponseCacheSize"),
 		alike("Troupe's files have their own format and checksums", "", `snapshot.compression.method digest.enabled
-			serializeLastProcessedZxid.enabled txnLogSizeLimitInKb jute.maxbuffer.extrasize`),
+			serializeLastProcessedZxid.enabled txnLogSizeLimitInKb jute.maxbuffer.extrasize closeSessionTxn.enabled`),
+		alike("an import recognises the TTL nodes of 3.5.3 by itself", "", "emulate353TTLNodes"),
 		alike("a member is synced from the log where that is possible", "", `commitLogCount snapshotSizeFactor forceSnapshotSync
 			leader.maxConcurrentSnapSyncs leader.maxConcurrentDiffSyncs leader.maxConcurrentSnapshots leader.maxConcurrentSnapshotTimeout`),
 		alike("Troupe times elections and links from tickTime, initLimit, syncLimit and cnxTimeout", "", `fastleader.* electionPortBindRetry
 			quorumCnxnTimeoutMs connectToLearnerMasterLimit leader.maxTimeToWaitForEpoch leaderConnectDelayDuringRetryMs
 			observer.reconnectDelayMs observer.election.DelayMs learner.* leader.closeSocketAsync multiAddress.*
-			forward_learner_requests_to_commit_processor_disabled`),
+			forward_learner_requests_to_commit_processor_disabled follower.skipLearnerRequestToNextProcessor leader.ackLoggingFrequency`),
 		alike("TCP keep-alive and no-delay are always on", "", "tcpKeepAlive clientTcpKeepAlive leader.nodelay follower.nodelay"),
 		alike("observers always connect to the leader", "", "observerMasterPort observerMaster.*"),
 		alike("a quorum is always a majority", "", "oraclePath"),
@@ -79,7 +94,7 @@ func idleSettings() []setting {
 		alike("renewed stores are always reloaded", "", "sslQuorumReloadCertFiles client.certReload"),
 		alike("a TLS handshake has 10 seconds", "", "ssl.handshakeDetectionTimeoutMillis ssl.quorum.handshakeDetectionTimeoutMillis"),
 		alike("names are never looked up from addresses", "", "ssl.allowReverseDnsLookup ssl.quorum.allowReverseDnsLookup IPAuthenticationProvider.*"),
-		alike("it is for clients, and Apache's server ignores it too", "", "ssl.hostnameVerification client.secure sasl.client sasl.clientconfig"),
+		alike("it is for clients, and Apache's server ignores it too", "", "ssl.hostnameVerification client.secure sasl.client sasl.client.* sasl.clientconfig request.timeout disableAutoWatchReset"),
 		alike("Apache ignores it too; sessionRequireClientSASLAuth is what requires SASL", "", "requireClientAuthScheme jaasLoginRenew"),
 		alike("a client that fails SASL is always cut off", "", "allowSaslFailedClients"),
 		alike("the leader checks the ACL of every write", "", "enableEagerACLCheck"),

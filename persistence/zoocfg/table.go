@@ -46,21 +46,21 @@ func (t table) find(key string) (found row, proper string, ok bool) {
 // maxKeyLength is beyond every known key, and bounds the search for a near one.
 const maxKeyLength = 100
 
-// nearest returns the known key that key is most likely a slip for.
-func (t table) nearest(key string) (best row, ok bool) {
+// nearest returns the known key that key is most likely a slip for, and the number
+// of letters that differ. That is zero if none is near.
+func (t table) nearest(key string) (best row, distance int) {
 	if len(key) > maxKeyLength {
-		return row{}, false
+		return row{}, 0
 	}
 	key = strings.ToLower(key)
 	least := len(key)/4 + 2
 	for _, r := range t {
-		known := strings.ToLower(r.key)
-		if distance := levenshtein.ComputeDistance(key, known); distance < least {
-			best, least, ok = r, distance, true
+		if d := levenshtein.ComputeDistance(key, strings.ToLower(r.key)); d < least {
+			best, least, distance = r, d, d
 		}
 	}
-	return best, ok
+	return best, distance
 }
 
-// looksLikeSecurity matches unknown keys that it would be reckless to pass over.
+// looksLikeSecurity matches the names of what an operator may rely on for protection.
 var looksLikeSecurity = regexp.MustCompile(`(?i)ssl|tls|sasl|kerberos|krb5|jaas|secur|auth([^o]|$|ori)|keystore|truststore`)

@@ -36,7 +36,7 @@ func readText(path string) ([]string, error) {
 	if data, err = decode(data); err != nil || bytes.IndexByte(data, 0) >= 0 {
 		return nil, fmt.Errorf("%s is not text; save it as UTF-8", path)
 	}
-	text := strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(string(data))
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data))
 	return strings.Split(strings.TrimSuffix(text, "\n"), "\n"), nil
 }
 
@@ -66,6 +66,11 @@ type entry struct {
 	key, value string
 	// origin is "zoo.cfg:12", "--set" or a variable's name.
 	origin string
+	source source
+	// doubt says why Apache may not have acted on the entry, or is "".
+	doubt string
+	// respelt says that the key was matched in another letter case.
+	respelt bool
 	// raw is the logical line of a file before its escapes are undone, and
 	// first and last are the indexes of the lines that it spans.
 	raw         string
@@ -97,7 +102,7 @@ func readProperties(path string) ([]entry, error) {
 func parseProperties(path string, lines []string) ([]entry, error) {
 	var entries []entry
 	for i := 0; i < len(lines); i++ {
-		e := entry{origin: fmt.Sprintf("%s:%d", path, i+1), raw: strings.TrimSpace(lines[i]), first: i}
+		e := entry{origin: fmt.Sprintf("%s:%d", path, i+1), raw: trim(lines[i]), first: i}
 		if e.raw == "" || e.raw[0] == '#' || e.raw[0] == '!' {
 			continue
 		}
@@ -112,9 +117,19 @@ func parseProperties(path string, lines []string) ([]entry, error) {
 		if err := e.unescape(); err != nil {
 			return nil, fmt.Errorf("%s: %w", e.origin, err)
 		}
+		if strings.ContainsFunc(lines[e.first], isHiddenBlank) {
+			e.doubt = "its line has a byte-order mark or an unusual blank, which Apache ZooKeeper does not skip"
+		}
 		entries = append(entries, e)
 	}
 	return entries, nil
+}
+
+// isHiddenBlank reports what is invisible to a reader, and a letter to Java.
+func isHiddenBlank(r rune) bool { return r == '\ufeff' || r > unicode.MaxASCII && unicode.IsSpace(r) }
+
+func trim(text string) string {
+	return strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || isHiddenBlank(r) })
 }
 
 func continues(line string) bool { return (len(line)-len(strings.TrimRight(line, `\`)))%2 == 1 }
@@ -125,6 +140,7 @@ var (
 	inlineComment = regexp.MustCompile(`[\s\p{Zs}](#|//)`)
 
 	errBackslash = errors.New(`a single backslash is an escape here; write a path with / or \\`)
+	errComment   = errors.New("a comment cannot follow a value, and is read as part of it; move it to a line of its own")
 )
 
 func (e *entry) hasStrayBackslash() bool {
@@ -138,7 +154,7 @@ func (e *entry) unescape() error {
 	case err != nil && e.hasStrayBackslash():
 		return errBackslash
 	case err != nil || parsed.Len() != 1:
-		return errors.New("expected key=value")
+		return nil // Java takes it for the empty key, which means nothing
 	}
 	key := parsed.Keys()[0]
 	value, _ := parsed.Get(key)

@@ -1,0 +1,145 @@
+package zoocfg
+
+import (
+	"cmp"
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// flagVariables hold flags for Java. They are in the order in which Java gets
+// them, so the last wins.
+var flagVariables = slices.Concat(
+	[]string{"JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", debianVariable},
+	kafkaVariables,
+	[]string{"SERVER_JVMFLAGS", "JVMFLAGS", "_JAVA_OPTIONS"},
+)
+
+// kafkaVariables are those that Kafka's zookeeper-server-start.sh passes on.
+var kafkaVariables = []string{"KAFKA_HEAP_OPTS", "KAFKA_JVM_PERFORMANCE_OPTS", "KAFKA_JMX_OPTS", "EXTRA_ARGS", "KAFKA_OPTS"}
+
+const (
+	// debianVariable is passed on by Debian's service, which sets it in debianScript.
+	debianVariable = "JAVA_OPTS"
+	debianScript   = "environment"
+	// scriptDirVariable says where zkServer.sh looks for its scripts.
+	scriptDirVariable = "ZOOCFGDIR"
+	// noCreateVariable is how zkServer.sh is told datadir.autocreate=false.
+	noCreateVariable = "ZOO_DATADIR_AUTOCREATE_DISABLE"
+)
+
+// scripts lists the files that Apache's start scripts would run for the sake of
+// their variables, in that order.
+func scripts(dir string) []string {
+	files := []string{filepath.Join(dir, debianScript)}
+	if strings.HasPrefix(dir, "/etc/zookeeper/") {
+		files = append(files, "/etc/default/zookeeper")
+	}
+	return append(files, filepath.Join(dir, "zookeeper-env.sh"), filepath.Join(dir, "java.env"))
+}
+
+// flagEntries returns the -D flags that would have reached Apache ZooKeeper, from
+// the environment and from the scripts beside zoo.cfg.
+func (l *loader) flagEntries() ([]entry, error) {
+	// A script's conditions are not evaluated. It is read once without any of its
+	// branches and once with all of them, and what differs is in doubt.
+	without, with := newShell(l.env, false), newShell(l.env, true)
+	if l.config.File != "" {
+		dir, err := filepath.Abs(cmp.Or(l.env[scriptDirVariable], filepath.Dir(l.config.File)))
+		if err != nil {
+			return nil, err
+		}
+		for _, sh := range []*shell{without, with} {
+			if err := sh.readAll(dir); err != nil {
+				return nil, err
+			}
+		}
+		l.config.Warnings = append(l.config.Warnings, with.warnings...)
+	}
+	sure, possible := lastValues(l.flagsOf(without.current())), lastValues(l.flagsOf(with.current()))
+	var entries []entry
+	for _, e := range l.flagsOf(slices.Concat(without.current(), with.conditional, with.current())) {
+		if sure[e.key] != e.value || possible[e.key] != e.value {
+			e.doubt = "a later flag, or a condition in a script, may keep it from Apache ZooKeeper"
+		}
+		if !slices.ContainsFunc(entries, func(other entry) bool { return other.key == e.key && other.value == e.value && other.doubt == e.doubt }) {
+			entries = append(entries, e)
+		}
+	}
+	l.config.Properties = possible
+	if with.variables[noCreateVariable].value != "" {
+		entries = append(entries, entry{key: propertyPrefix + "datadir.autocreate", value: "false", origin: noCreateVariable, source: fromFlag})
+	}
+	return l.forZooKeeper(entries)
+}
+
+// forZooKeeper leaves out the flags that are for the JVM or for other libraries.
+func (l *loader) forZooKeeper(flags []entry) ([]entry, error) {
+	var entries []entry
+	for _, e := range flags {
+		r, _, known := l.table.find(strings.TrimPrefix(e.key, propertyPrefix))
+		switch isUnknowable := strings.Contains(e.value, unknowable); {
+		case !known && !strings.HasPrefix(e.key, propertyPrefix):
+		case isUnknowable && known && r.section.security:
+			return nil, e.errorf("its value comes from a command, which Troupe does not run; write the value itself")
+		case isUnknowable:
+			l.warn(e.errorf("ignored, since its value comes from a command, which Troupe does not run"))
+		default:
+			entries = append(entries, e)
+		}
+	}
+	return entries, nil
+}
+
+func lastValues(entries []entry) map[string]string {
+	values := map[string]string{}
+	for _, e := range entries {
+		values[e.key] = e.value
+	}
+	return values
+}
+
+var flagWord = regexp.MustCompile(`(?:[^\s"']+|"[^"]*"|'[^']*'|["'])+`)
+
+// flagsOf returns the -D flags in those of the variables that are for Java.
+func (l *loader) flagsOf(variables []variable) []entry {
+	var entries []entry
+	for _, v := range variables {
+		for _, word := range flagWord.FindAllString(v.value, -1) {
+			pair, isProperty := strings.CutPrefix(unquote(word), "-D")
+			if word == unknowable || strings.HasPrefix(word, "@") || strings.HasPrefix(word, "-XX:VMOptionsFile=") {
+				l.warnOnce(fmt.Errorf("%s takes flags from a command or a file, which Troupe does not read; put their settings in zoo.cfg", v.origin))
+			}
+			if !isProperty {
+				continue
+			}
+			key, value, _ := strings.Cut(pair, "=")
+			e := entry{key: key, value: unquote(value), origin: v.origin, source: fromFlag, doubt: l.doubtAbout(v)}
+			if e.value != value {
+				e.doubt = "Apache ZooKeeper's scripts leave the quotes in its value"
+			}
+			entries = append(entries, e)
+		}
+	}
+	return entries
+}
+
+// doubtAbout says why a variable may have been meant for another program, or is "".
+func (l *loader) doubtAbout(v variable) string {
+	switch {
+	case slices.Contains(kafkaVariables, v.name) && filepath.Ext(l.config.File) != ".properties":
+		return "only Kafka's script passes this variable on, and its file is called zookeeper.properties"
+	case v.name == debianVariable && v.origin == v.name:
+		return "Apache ZooKeeper's scripts do not pass this variable on"
+	}
+	return ""
+}
+
+func unquote(word string) string {
+	if last := len(word) - 1; last > 0 && word[0] == word[last] && (word[0] == '"' || word[0] == '\'') {
+		return word[1:last]
+	}
+	return word
+}

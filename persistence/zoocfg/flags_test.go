@@ -1,0 +1,73 @@
+package zoocfg
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestScriptsBesideTheFile(t *testing.T) {
+	const (
+		require  = "-Dzookeeper.sessionRequireClientSASLAuth=true -Djava.security.auth.login.config=jaas.conf"
+		required = "sessionRequireClientSASLAuth=true"
+		skip     = "-Dzookeeper.skipACL=yes"
+	)
+	for _, r := range []reading{
+		{`SERVER_JVMFLAGS="` + require + `"`, "", required, ""},
+		{"#!/bin/bash\r\nexport JVMFLAGS=\"-Xmx$(nproc)g \\\r\n " + require + "\" # note\r\n", "", required, ""},
+		{`A='` + require + `'; JVMFLAGS="-Xmx1g"; JVMFLAGS+=" ${A:-none}"`, "", required, ""},
+		{`JVMFLAGS="$JVMFLAGS -Xmx1g"`, "JVMFLAGS=" + require, required, ""},
+		{`. "$ZOOCFGDIR/more.sh"`, "", "snapCount=7", ""},
+		{`JVMFLAGS=-Xmx1g`, "JVMFLAGS=" + skip, "skipACL=no", ""},
+		{`# JVMFLAGS=` + skip, "", "skipACL=no", ""},
+		{`JVMFLAGS=` + skip + ` java -version`, "", "skipACL=no", ""},
+		{"JVMFLAGS=" + skip + "\nunset JVMFLAGS", "", "skipACL=no", ""},
+		{`JVMFLAGS=` + skip, "", "skipACL=yes", "java.env:1: zookeeper.skipACL: ACLs are not checked"},
+		{`ZOO_DATADIR_AUTOCREATE_DISABLE=1`, "", "datadir.autocreate=false", ""},
+
+		// Under a condition, what closes counts and what opens does not.
+		{`if [ -n "$X" ]; then JVMFLAGS="` + require + `"; else JVMFLAGS=-Xmx1g; fi`, "", required, ""},
+		{`JVMFLAGS="` + require + `"; [ -n "$X" ] && JVMFLAGS=-Dzookeeper.sessionRequireClientSASLAuth=false`, "", required, "in favour of"},
+		{`case $X in test) A=` + skip + `;; esac; JVMFLAGS=$A`, "", "skipACL=no", "a condition"},
+
+		{`JVMFLAGS=$(cat flags)`, "", "", "java.env:1 takes flags from a command"},
+		{"JVMFLAGS=-Dzookeeper.snapCount=`nproc`", "", "snapCount=100000", "comes from a command"},
+		{"JVMFLAGS=\"" + require + "\"\nA=\"open", "", required, "java.env:2: this is no shell script"},
+		{`. "$ZOOCFGDIR/java.env"`, "", "", "include over"},
+	} {
+		inDir(t, map[string]string{
+			"conf/zoo.cfg": standalone, "conf/java.env": r.text, "conf/more.sh": "JVMFLAGS=-Dzookeeper.snapCount=7", "data/myid": "",
+		})
+		c, err := Load(Sources{File: "conf/zoo.cfg", Env: []string{r.env}})
+		r.verify(t, c, err)
+	}
+}
+
+func TestScriptsRunNothing(t *testing.T) {
+	inDir(t, map[string]string{
+		"zoo.cfg": standalone, "java.env": "touch ran\nSERVER_JVMFLAGS=-Dzookeeper.ssl.keyStore.password=$(touch ran)",
+	})
+	if _, err := Load(Sources{File: "zoo.cfg"}); err == nil || !strings.Contains(err.Error(), "java.env:2") || exists("ran") {
+		t.Errorf("got %v; a command ran: %v", err, exists("ran"))
+	}
+}
+
+func TestOtherPlacesOfFlags(t *testing.T) {
+	const flag = "-Dzookeeper.4lw.commands.whitelist=mntr"
+	for _, test := range []struct{ file, script, env string }{
+		{"zookeeper.properties", "", "KAFKA_OPTS=" + flag},
+		{"zoo.cfg", "", "JAVA_TOOL_OPTIONS=" + flag},
+		{"zoo.cfg", "zookeeper-env.sh", ""},
+		{"zoo.cfg", "environment", ""},
+		{"zoo.cfg", "elsewhere/java.env", "ZOOCFGDIR=elsewhere"},
+	} {
+		files := map[string]string{test.file: standalone}
+		if test.script == "environment" {
+			files[test.script] = "JAVA_OPTS=" + flag
+		} else if test.script != "" {
+			files[test.script] = "SERVER_JVMFLAGS=" + flag
+		}
+		inDir(t, files)
+		c, err := Load(Sources{File: test.file, Env: []string{test.env}})
+		reading{test.script, test.env, "4lw.commands.whitelist=mntr", ""}.verify(t, c, err)
+	}
+}
