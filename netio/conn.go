@@ -34,6 +34,9 @@ type conn struct {
 	closed   atomic.Bool   // Close or Abort was called
 	wake     chan struct{} // tells a paused reader to look at those two again
 	released sync.Once
+	// delivering is the number of the event that the reader is passing on, and zero
+	// otherwise. Whoever clears it reads on.
+	delivering atomic.Uint64
 }
 
 // chunkReader waits for the stream's next bytes, and returns them in a slice of
@@ -68,6 +71,11 @@ func (c *conn) read() {
 		c.deliver(Event{Err: err})
 		return
 	}
+	c.readAfter(0)
+}
+
+// readAfter delivers the events that follow the given one, until it is relieved.
+func (c *conn) readAfter(number uint64) {
 	for !c.closed.Load() {
 		if !c.wanted.Load() {
 			<-c.wake
@@ -75,7 +83,27 @@ func (c *conn) read() {
 		}
 		data, err := c.in.next()
 		c.wanted.Store(false)
-		c.deliver(Event{Data: data, Err: err})
+		number++
+		c.delivering.Store(number)
+		c.deliver(Event{Data: data, Err: err, reading: reading{c, number}})
+		if !c.delivering.CompareAndSwap(number, 0) {
+			return
+		}
+	}
+}
+
+// reading names one delivery by a connection's reader.
+type reading struct {
+	conn   *conn
+	number uint64
+}
+
+// Relieve has a new goroutine read the socket, in place of the one that is still
+// in the callback with this event. It must be called before that callback returns,
+// and only once the event has been passed on, or the next could overtake it.
+func (e Event) Relieve() {
+	if c, number := e.reading.conn, e.reading.number; c != nil && c.delivering.CompareAndSwap(number, 0) {
+		c.network.running.Go(func() { c.readAfter(number) })
 	}
 }
 

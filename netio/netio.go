@@ -3,7 +3,9 @@
 // the network. It is not for use outside Troupe.
 //
 // Callbacks run on goroutines of the implementation. They are never called from
-// inside a method of these interfaces, so they may run actors inline.
+// inside a method of these interfaces, so they may run actors inline. A callback
+// that has passed its Event on and is kept for long can free the socket with
+// Event.Relieve, after which the next callback may overlap it.
 package netio
 
 import (
@@ -60,7 +62,8 @@ type Conn interface {
 	VerifyHost(host string) error
 }
 
-// Event is one thing that happened on a connection. Exactly one field is set.
+// Event is one thing that happened on a connection. Exactly one of Data, Drained
+// and Err is set.
 type Event struct {
 	// Data is the next bytes, which now belong to the receiver.
 	Data []byte
@@ -70,4 +73,6 @@ type Event struct {
 	// will send no more. A failed write reports it without a Receive. The
 	// receiver still calls Close or Abort.
 	Err error
+
+	reading reading
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/netio"
 	"github.com/troupe-zk/troupe/netio/admin"
+	"github.com/troupe-zk/troupe/netio/metrics"
 	"github.com/troupe-zk/troupe/persistence/zoocfg"
 )
 
@@ -33,6 +34,7 @@ type Server struct {
 	log       zerolog.Logger
 	tcp       *netio.TCP
 	published status.Published
+	figures   *metrics.Set
 	server    *server.Server
 	admin     *admin.Server
 	// metrics is the second HTTP port, if there is one.
@@ -48,7 +50,7 @@ func Start(config *zoocfg.Config, opts Options) (*Server, error) {
 	for _, warning := range config.Warnings {
 		opts.Log.Warn().Msg(warning)
 	}
-	h := &Server{config: config, log: opts.Log, tcp: netio.NewTCP(opts.Log), done: make(chan struct{})}
+	h := &Server{config: config, log: opts.Log, tcp: netio.NewTCP(opts.Log), figures: new(metrics.Set), done: make(chan struct{})}
 	if err := h.start(opts.Processors); err != nil {
 		h.release()
 		return nil, withAdvice(err)
@@ -81,7 +83,7 @@ func (h *Server) start(processors []extend.Processor) error {
 	if err := h.importApache(opts.Member.Store); err != nil {
 		return err
 	}
-	st := stage.New(stage.Env{Log: h.log})
+	st := stage.New(stage.Env{Log: h.log, Metrics: h.figures})
 	mon := monitor.New(monitor.Options{
 		Stage: st, Settings: reportedSettings(h.config),
 		Whitelist: h.config.Admin.Words, ReadOnlyMode: h.config.Features.ReadOnlyMode,

@@ -7,6 +7,8 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 	"github.com/rs/zerolog"
+
+	"github.com/troupe-zk/troupe/netio/metrics"
 )
 
 // Context is an actor's handle on the world. It is the same for all of an
@@ -38,8 +40,8 @@ func (c *Context) Send(to *Ref, msg Message) {
 	if !to.post(msg) {
 		return
 	}
-	// A sender that may yet block would hold the receiver up.
-	if c.worker == nil || to.Blocking() || c.self.Blocking() && !c.flushing {
+	// A sender that may yet block, or is slow already, would hold the receiver up.
+	if c.worker == nil || to.Blocking() || c.worker.overdue() || c.self.Blocking() && !c.flushing {
 		to.dispatch()
 		return
 	}
@@ -73,7 +75,7 @@ func (c *Context) After(d time.Duration, msg Message) *Timer {
 }
 
 // Backlog is the number of messages waiting behind the current one.
-func (c *Context) Backlog() int { return c.self.box.UserMessageCount() }
+func (c *Context) Backlog() int { return c.self.box.backlog() }
 
 // Gather is for a Flush that is about to cause a system call. It lets the goroutines
 // that are ready to run go first, and reports whether they have brought more to
@@ -98,6 +100,9 @@ func (c *Context) Wall() time.Time { return c.self.stage.env.Clock.Wall() }
 
 // Rand is the stage's randomness, fit for secrets.
 func (c *Context) Rand() *rand.Rand { return c.self.stage.rand }
+
+// Metrics is where the server's figures are counted.
+func (c *Context) Metrics() *metrics.Set { return c.self.stage.env.Metrics }
 
 // Log returns a logger that names the actor.
 func (c *Context) Log() *zerolog.Logger {

@@ -9,11 +9,13 @@ import (
 
 // gauges are what an inspector may read while the actor runs.
 type gauges struct {
-	processed    atomic.Uint64
-	busy         atomic.Int64
-	runningSince atomic.Int64 // the turn's start plus one; zero when idle
-	stateWanted  atomic.Bool
-	state        atomic.Pointer[string]
+	busy atomic.Int64
+	// running is how long the patrol has seen the actor at its present work.
+	running     atomic.Int64
+	stateWanted atomic.Bool
+	state       atomic.Pointer[string]
+	workWanted  atomic.Bool
+	work        atomic.Pointer[[]Work]
 
 	unhandled, undeliverable atomic.Uint64
 }
@@ -35,7 +37,8 @@ type Info struct {
 	ID         uint64
 	Name, Kind string
 	Counts
-	// Running is how long the current turn has lasted. A long one is a stuck actor.
+	// Running is how long the present message or flush has taken, if that is more
+	// than a few milliseconds. A long one is a stuck actor.
 	Running time.Duration
 	// LastFailure and Restarts cover earlier actors with the same path too.
 	LastFailure string
@@ -81,7 +84,7 @@ func (l *ledger) retire(r *Ref) {
 
 func (c Counts) plus(r *Ref) Counts {
 	c.Mailbox += r.box.UserMessageCount()
-	c.Processed += r.gauges.processed.Load()
+	c.Processed += r.box.taken.Load()
 	c.Unhandled += r.gauges.unhandled.Load()
 	c.Undeliverable += r.gauges.undeliverable.Load()
 	c.Busy += time.Duration(r.gauges.busy.Load())
@@ -133,7 +136,6 @@ func (s *Stage) Inspect() []*Info {
 	refs := s.refs()
 	askStates(refs)
 
-	now := s.env.Clock.Now()
 	s.mu.Lock()
 	byPath := maps.Clone(s.byPath)
 	s.mu.Unlock()
@@ -145,10 +147,8 @@ func (s *Stage) Inspect() []*Info {
 			ID: r.serial, Name: r.spec.Name, Kind: r.spec.Kind,
 			Counts: Counts{Restarts: record.restarts}.plus(r), LastFailure: record.last,
 		}
-		if since := r.gauges.runningSince.Load(); since != 0 {
-			info.Running = max(0, now.Sub(Instant(since-1)))
-			info.Busy += info.Running
-		}
+		info.Running = time.Duration(r.gauges.running.Load())
+		info.Busy += info.Running
 		if state := r.gauges.state.Load(); state != nil {
 			info.State = *state
 		}
@@ -187,6 +187,9 @@ func (r *Ref) describeIfIdle() bool {
 
 func (r *Ref) publishState() {
 	defer r.gauges.stateWanted.Store(false)
+	if r.gauges.workWanted.Swap(false) {
+		r.gauges.work.Store(new(r.usage.list()))
+	}
 	// A failed actor's state may be half changed; looking must not add a panic.
 	if describer, ok := r.actor.(Describer); ok && r.err() == nil {
 		r.guard(func() error {

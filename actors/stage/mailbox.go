@@ -2,22 +2,56 @@ package stage
 
 import (
 	"sync"
+	"sync/atomic"
 
 	"github.com/asynkron/protoactor-go/actor"
 )
 
+// The states of a mailbox. Whoever moves it out of idle or parked has claimed the
+// turn, and must get the actor run.
+const (
+	// idle: nothing waits, and nobody holds the turn.
+	idle uint32 = iota
+	// parked: nobody holds the turn, and the actor takes no user messages.
+	parked
+	// held: some goroutine holds the turn, or is about to.
+	held
+	// heldWithMail: the holder must look under the lock before it lets go. This
+	// state is left only under the lock.
+	heldWithMail
+)
+
+// keptSlots is the most that an empty queue holds on to.
+const keptSlots = 4096
+
 // mailbox is Troupe's protoactor mailbox. It has no bound of its own, because a
 // full one could only block or lose: senders bound their work by credits.
+//
+// A sender that finds it idle hands its message over without the lock. Otherwise
+// messages gather in queue, which the holder of the turn takes whole, so that it
+// meets the senders once a batch and not once a message.
 type mailbox struct {
 	owner   *Ref
 	invoker actor.MessageInvoker
 
-	mu        sync.Mutex
-	user      ring[Message]
-	system    ring[Message]
-	scheduled bool // some goroutine holds the turn, or is about to
+	// Only the holder of the turn changes these.
+	batch     []Message // what waits is batch[next:]
+	next      int
 	suspended bool // after a failure, only system messages are taken
-	closed    bool
+	taken     atomic.Uint64
+	// urgent says that a system message waits. It changes under the lock.
+	urgent atomic.Bool
+
+	_ [64]byte // keeps the senders off the holder's cache line
+
+	state  atomic.Uint32
+	mu     sync.Mutex
+	queue  []Message
+	system ring[Message]
+	closed bool
+	// batchEnd is what taken will be when the batch is used up.
+	batchEnd uint64
+	peaks    *peaks // nil until a message has had to queue
 }
 
 func (m *mailbox) RegisterHandlers(invoker actor.MessageInvoker, _ actor.Dispatcher) {
@@ -31,110 +65,136 @@ func (m *mailbox) PostUserMessage(msg any) { m.owner.Post(msg) }
 func (m *mailbox) PostSystemMessage(msg any) {
 	m.mu.Lock()
 	m.system.push(msg)
-	won := m.claimLocked()
+	m.urgent.Store(true)
+	won := m.announceLocked()
 	m.mu.Unlock()
 	if won {
 		m.owner.dispatch()
 	}
 }
 
+// UserMessageCount leaves out a message that was handed to an idle actor.
 func (m *mailbox) UserMessageCount() int {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return m.user.len
+	return m.depthLocked()
+}
+
+func (m *mailbox) depthLocked() int {
+	return len(m.queue) + int(m.batchEnd-min(m.batchEnd, m.taken.Load()))
+}
+
+// backlog is the exact number of user messages that wait, for the holder of the turn.
+func (m *mailbox) backlog() int {
+	n := len(m.batch) - m.next
+	if m.state.Load() == heldWithMail {
+		m.mu.Lock()
+		n += len(m.queue)
+		m.mu.Unlock()
+	}
+	return n
 }
 
 func (m *mailbox) pushUser(msg Message) (won bool) {
+	if m.state.Load() == idle && m.state.CompareAndSwap(idle, held) {
+		m.batch, m.next = append(m.batch[:0], msg), 0
+		return true
+	}
 	m.mu.Lock()
 	if m.closed {
 		m.mu.Unlock()
 		discard(msg)
 		return false
 	}
-	m.user.push(msg)
-	won = m.claimLocked()
+	m.queue = append(m.queue, msg)
+	won = m.announceLocked()
 	m.mu.Unlock()
 	return won
 }
 
-func (m *mailbox) claimLocked() bool {
-	won := !m.scheduled
-	m.scheduled = true
-	return won
+// announceLocked tells the holder of new mail, or claims the turn if there is none.
+func (m *mailbox) announceLocked() (won bool) {
+	return m.state.Load() != heldWithMail && m.state.Swap(heldWithMail) < held
 }
 
 // claim takes the turn if nobody has it.
 func (m *mailbox) claim() bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.claimLocked()
+	return m.state.CompareAndSwap(idle, held) || m.state.CompareAndSwap(parked, held)
 }
 
 // release gives the turn up, unless there is more to do.
 func (m *mailbox) release() (more bool) {
-	m.mu.Lock()
-	more = m.system.len > 0 || m.user.len > 0 && !m.suspended
-	m.scheduled = more
-	m.mu.Unlock()
-	return more
-}
-
-// pop returns the next message, or nil.
-func (m *mailbox) pop() (msg Message, system bool) {
-	m.mu.Lock()
-	switch {
-	case m.system.len > 0:
-		msg, system = m.system.pop(), true
-	case m.user.len > 0 && !m.suspended:
-		msg = m.user.pop()
+	open := !m.suspended && !m.closed
+	if open && m.next < len(m.batch) {
+		return true
 	}
-	m.mu.Unlock()
-	return msg, system
+	if cap(m.batch) > keptSlots && m.next == len(m.batch) {
+		m.batch, m.next = nil, 0
+	}
+	if open && m.state.CompareAndSwap(held, idle) {
+		return false
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	switch {
+	case m.system.len > 0 || open && len(m.queue) > 0:
+		m.state.Store(heldWithMail)
+		return true
+	case open:
+		m.state.Store(idle)
+	default:
+		m.state.Store(parked)
+	}
+	return false
 }
 
-func (m *mailbox) suspend(suspended bool) {
+// popSystem returns the next system message. The caller has seen urgent set.
+func (m *mailbox) popSystem() Message {
 	m.mu.Lock()
-	m.suspended = suspended
-	m.mu.Unlock()
+	defer m.mu.Unlock()
+	m.urgent.Store(m.system.len > 1)
+	return m.system.pop()
 }
+
+// popUser returns the next user message, if there is one to be had.
+func (m *mailbox) popUser() (msg Message, ok bool) {
+	if m.suspended || m.next == len(m.batch) && (m.state.Load() != heldWithMail || !m.refill()) {
+		return nil, false
+	}
+	msg, m.batch[m.next] = m.batch[m.next], nil
+	m.next++
+	m.taken.Add(1)
+	return msg, true
+}
+
+// refill makes the queue the next batch.
+func (m *mailbox) refill() bool {
+	spare := m.batch[:0]
+	if cap(spare) > keptSlots {
+		spare = nil
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	// A system message that was posted ahead of these must not come after them.
+	if m.system.len > 0 {
+		return false
+	}
+	m.batch, m.next, m.queue = m.queue, 0, spare
+	m.batchEnd = m.taken.Load() + uint64(len(m.batch))
+	m.state.Store(held)
+	m.notePeakLocked(m.owner.stage.patrol.lately())
+	return len(m.batch) > 0
+}
+
+func (m *mailbox) suspend(suspended bool) { m.suspended = suspended }
 
 // close discards what waits, and all that comes later.
 func (m *mailbox) close() {
 	m.mu.Lock()
-	left := m.user
-	m.user, m.closed = ring[Message]{}, true
+	left := append(m.batch[m.next:], m.queue...)
+	m.batch, m.next, m.queue, m.batchEnd, m.closed = nil, 0, nil, 0, true
 	m.mu.Unlock()
-	for left.len > 0 {
-		discard(left.pop())
+	for _, msg := range left {
+		discard(msg)
 	}
-}
-
-// ring is a queue that allocates only to grow.
-type ring[T any] struct {
-	slots     []T // a power of two of them
-	head, len int
-}
-
-// keptSlots is the most that an empty ring holds on to.
-const keptSlots = 4096
-
-func (q *ring[T]) push(v T) {
-	if q.len == len(q.slots) {
-		grown := make([]T, max(4, 2*q.len))
-		copy(grown[copy(grown, q.slots[q.head:]):], q.slots[:q.head])
-		q.slots, q.head = grown, 0
-	}
-	q.slots[(q.head+q.len)&(len(q.slots)-1)] = v
-	q.len++
-}
-
-func (q *ring[T]) pop() T {
-	var zero T
-	v := q.slots[q.head]
-	q.slots[q.head] = zero
-	q.head = (q.head + 1) & (len(q.slots) - 1)
-	if q.len--; q.len == 0 && len(q.slots) > keptSlots {
-		*q = ring[T]{}
-	}
-	return v
 }

@@ -33,6 +33,7 @@ type Ref struct {
 	actor     Actor
 	flusher   Flusher
 	timers    map[*Timer]struct{}
+	usage     usage
 	unflushed bool
 	retired   bool // the actor has had its Stopping
 }
@@ -45,7 +46,7 @@ func (s *Stage) newRef(parent *Ref, spec Spec) *Ref {
 	r := &Ref{stage: s, parent: parent, spec: spec}
 	r.ctx.self, r.box.owner = r, r
 	// The actor must not run before start has given it its id.
-	r.box.scheduled = true
+	r.box.state.Store(held)
 	r.blocking.Store(spec.Blocking)
 	return r
 }
@@ -117,7 +118,8 @@ func (r *Ref) Blocking() bool { return r.blocking.Load() }
 
 // Tell sends from outside the stage, and lends the caller's goroutine to idle
 // actors for a bounded number of messages. The caller must hold no lock that an
-// actor may want. Actors use Context.Send instead.
+// actor may want, and if it has other urgent work, msg should be a Lender. Actors
+// use Context.Send instead.
 func (r *Ref) Tell(msg Message) {
 	if !r.post(msg) {
 		return
@@ -126,9 +128,9 @@ func (r *Ref) Tell(msg Message) {
 		r.dispatch()
 		return
 	}
-	w := newWorker()
-	w.push(r)
-	w.run(lentMessages)
+	w := r.stage.patrol.hire()
+	w.lent = msg
+	w.run(r, lentMessages)
 }
 
 // Post is Tell for a caller that must not run actors.

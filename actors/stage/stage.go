@@ -15,6 +15,8 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 	"github.com/asynkron/protoactor-go/eventstream"
 	"github.com/rs/zerolog"
+
+	"github.com/troupe-zk/troupe/netio/metrics"
 )
 
 // Env is the world that actors see. Its zero value is the real one, unlogged.
@@ -31,7 +33,9 @@ type Env struct {
 	OnLost func(*LostError)
 	// System lets many stages share one actor system, which is costly to make.
 	System *System
-	Log    zerolog.Logger
+	// Metrics is where actors count things. Nil counts nothing.
+	Metrics *metrics.Set
+	Log     zerolog.Logger
 }
 
 // System is a protoactor actor system.
@@ -60,6 +64,7 @@ type Stage struct {
 	env    Env
 	system *actor.ActorSystem
 	rand   *rand.Rand
+	patrol patrol
 
 	mu    sync.Mutex // guards what follows, and every Ref's children
 	roots []*Ref
@@ -74,11 +79,14 @@ func New(env Env) *Stage {
 	if env.System == nil {
 		env.System = NewSystem(env.Log)
 	}
-	return &Stage{env: env, system: env.System.actors, rand: newRand(env.Seed), ledger: newLedger()}
+	return &Stage{env: env, system: env.System.actors, rand: newRand(env.Seed), patrol: patrol{clock: env.Clock}, ledger: newLedger()}
 }
 
 // Clock returns the clock that the stage's actors see.
 func (s *Stage) Clock() Clock { return s.env.Clock }
+
+// Metrics returns the set in which the stage's actors count.
+func (s *Stage) Metrics() *metrics.Set { return s.env.Metrics }
 
 // Log returns the stage's logger.
 func (s *Stage) Log() *zerolog.Logger { return &s.env.Log }

@@ -232,7 +232,11 @@ func TestInspectShowsAStuckActor(t *testing.T) {
 	ref.Tell("hang")
 	<-entered
 	ref.Tell("waits")
-	if info := s.Inspect()[0]; info.Running == 0 || info.Mailbox != 1 {
+	info := s.Inspect()[0]
+	for info.Running == 0 {
+		info = s.Inspect()[0]
+	}
+	if info.Mailbox != 1 {
 		t.Errorf("got %+v", info)
 	}
 }
@@ -250,7 +254,7 @@ func TestTellDoesNotHoldItsCallerCaptive(t *testing.T) {
 	}))
 	<-started
 	ref.Tell("again") // would never return if the loop kept this goroutine
-	for ref.gauges.processed.Load() < 4*lentMessages {
+	for ref.box.taken.Load() < 4*lentMessages {
 		time.Sleep(time.Millisecond)
 	}
 }

@@ -3,6 +3,7 @@ package stage
 import (
 	"math"
 	"sync"
+	"sync/atomic"
 )
 
 const (
@@ -14,16 +15,61 @@ const (
 
 // worker is a goroutine's queue of actors to run. Waking a goroutine costs far
 // more than a message does, so an actor that a Send wakes waits here and runs
-// next on the same goroutine.
+// next on the same goroutine. The patrol takes it away if that takes too long.
 type worker struct {
-	ready ring[*Ref]
+	patrol *patrol
+	// current is the actor that runs, and nil between two runs of the worker.
+	current atomic.Pointer[Ref]
+	// lent is the message with which Tell lent the goroutine, if it did.
+	lent Message
+	// age is how far the run has come in the patrol's eyes. It changes under mu.
+	age atomic.Uint32
+
+	// The queue is first, and then rest. Most chains wake one actor at a time, and
+	// so never take the lock.
+	first   atomic.Pointer[Ref]
+	spilled bool // rest may hold some; only the worker's goroutine knows
+	mu      sync.Mutex
+	rest    ring[*Ref]
+
+	sighting sighting
 }
 
-var workers = sync.Pool{New: func() any { return new(worker) }}
+// The ages of a worker's run.
+const (
+	unseen uint32 = iota
+	seen
+	overdue
+)
 
-func newWorker() *worker { return workers.Get().(*worker) }
+func (w *worker) overdue() bool { return w != nil && w.age.Load() == overdue }
 
-func (w *worker) push(r *Ref) { w.ready.push(r) }
+func (w *worker) push(r *Ref) {
+	if !w.spilled && w.first.CompareAndSwap(nil, r) {
+		return
+	}
+	w.mu.Lock()
+	w.rest.push(r)
+	w.spilled = true
+	w.mu.Unlock()
+}
+
+// pop returns the actor that has waited longest, or nil.
+func (w *worker) pop() (r *Ref) {
+	if w.first.Load() != nil {
+		r = w.first.Swap(nil)
+	}
+	if r != nil || !w.spilled {
+		return r
+	}
+	w.mu.Lock()
+	if w.rest.len > 0 {
+		r = w.rest.pop()
+	}
+	w.spilled = w.rest.len > 0
+	w.mu.Unlock()
+	return r
+}
 
 // dispatch gets an actor whose turn the caller has claimed a goroutine.
 func (r *Ref) dispatch() {
@@ -31,41 +77,44 @@ func (r *Ref) dispatch() {
 		schedule(r)
 		return
 	}
-	w := newWorker()
-	w.push(r)
-	go w.drain()
+	go r.runAlone()
 }
 
-func (w *worker) drain() { w.run(math.MaxInt) }
+func (r *Ref) runAlone() { r.stage.patrol.hire().run(r, math.MaxInt) }
 
-// run gives turns until nobody is ready, or hands off after budget messages.
-func (w *worker) run(budget int) {
-	for w.ready.len > 0 {
-		if budget <= 0 {
-			go w.drain()
-			return
-		}
-		r := w.ready.pop()
+// run gives turns, first to r, until nobody is ready. After budget messages, or
+// when the patrol finds it overdue, it leaves the rest to another goroutine.
+func (w *worker) run(r *Ref, budget int) {
+	w.current.Store(r)
+	w.patrol.arm()
+	for {
 		budget -= r.turn(w, turnMessages)
-		if !r.box.release() {
-			continue
-		}
-		if r.Blocking() && w.ready.len > 0 {
+		more, next := r.box.release(), w.pop()
+		switch {
+		case !more:
+		case next == nil:
+			next = r
+		case r.Blocking():
 			r.dispatch()
-		} else {
+		default:
 			w.push(r)
 		}
+		if r = next; r == nil || budget <= 0 || w.overdue() {
+			break
+		}
+		w.current.Store(r)
 	}
-	workers.Put(w)
-}
-
-// shed moves the waiting actors to another goroutine, before this one blocks.
-func (w *worker) shed() {
-	if w != nil && w.ready.len > 0 {
-		other := newWorker()
-		other.ready, w.ready = w.ready, other.ready
-		go other.drain()
+	w.current.Store(nil)
+	if w.age.Load() != unseen {
+		w.mu.Lock()
+		w.age.Store(unseen)
+		w.mu.Unlock()
 	}
+	if w.lent = nil; r != nil {
+		go w.run(r, math.MaxInt)
+		return
+	}
+	w.patrol.spare.Put(w)
 }
 
 // RunTurn lets an actor that was passed to Env.Schedule take up to limit messages.
@@ -78,47 +127,51 @@ func (r *Ref) RunTurn(limit int) {
 
 // turn handles up to limit messages, flushes, and says how much it did.
 func (r *Ref) turn(w *worker, limit int) int {
-	began := r.stage.env.Clock.Now()
-	r.gauges.runningSince.Store(int64(began) + 1)
 	r.ctx.worker = w
-	blocking := r.Blocking()
-	taken, processed := 0, uint64(0)
-	for ; taken < limit; taken++ {
-		msg, system := r.box.pop()
-		if msg == nil {
+	taken := 0
+	for taken < limit {
+		if r.box.urgent.Load() {
+			r.handleSystem(r.box.popSystem())
+		} else if msg, ok := r.box.popUser(); ok {
+			r.handleUser(msg)
+		} else if r.box.urgent.Load() {
+			continue
+		} else {
 			break
 		}
-		if blocking {
-			w.shed()
-			// Many slow messages must not look like one stuck one.
-			began, processed = r.account(began, processed), 0
-			r.gauges.runningSince.Store(int64(began) + 1)
-		}
-		if system {
-			r.invokeSystem(msg)
-		} else {
-			r.box.invoker.InvokeUserMessage(msg)
-			processed++
+		taken++
+		// What a slow actor has gathered must not wait for a thousand more
+		// messages. One that blocks is slow by design, and its batches are the point.
+		if w.overdue() && !r.Blocking() {
+			break
 		}
 	}
 	if r.unflushed {
-		if blocking {
-			w.shed()
-		}
-		r.flush()
+		r.handleFlush()
 	}
 	if r.gauges.stateWanted.Load() {
 		r.publishState()
 	}
-	r.account(began, processed)
-	r.gauges.runningSince.Store(0)
 	return max(taken, 1)
 }
 
-// account books the work done since began, and returns the time.
-func (r *Ref) account(began Instant, processed uint64) Instant {
-	now := r.stage.env.Clock.Now()
-	r.gauges.processed.Add(processed)
-	r.gauges.busy.Add(int64(now - began))
-	return now
+func (r *Ref) handleUser(msg Message) {
+	u := r.usage.of(msg)
+	began := r.begin(u)
+	r.box.invoker.InvokeUserMessage(msg)
+	r.end(u, began)
+}
+
+func (r *Ref) handleSystem(msg Message) {
+	u := &r.usage.lifeCycle
+	began := r.begin(u)
+	r.invokeSystem(msg)
+	r.end(u, began)
+}
+
+func (r *Ref) handleFlush() {
+	u := &r.usage.flushes
+	began := r.begin(u)
+	r.flush()
+	r.end(u, began)
 }
