@@ -57,7 +57,7 @@ func TestActorsNamesTheStuckOneAndFoldsACrowd(t *testing.T) {
 	expect.OK(t, watch.Start())
 	watch.await(`\npeer/\S*moody\S* is stuck`)
 	p := run(t, "actors", "--admin", server.AdminAddr())
-	p.await(`(?s)└─ connection × 26 more.*is stuck`)
+	p.await(`(?s)└─ connection × 28 more.*is stuck`)
 	p.await(`moody.*last failure: .*\\x1b\[2Jboom`)
 	run(t, "actors", "--admin", server.AdminAddr(), "--dot").await(`(?s)^digraph actors .*STUCK.*color=red`)
 	var root report.Actor

@@ -29,6 +29,8 @@ type Source interface {
 	report.Source
 	// Actors is the whole supervision tree, unfolded. It must not be changed.
 	Actors() report.Actor
+	// Actor describes one live actor in detail.
+	Actor(id uint64) (detail report.ActorDetail, found bool)
 	// Kinds sums the actors up by kind, of which there are few.
 	Kinds() map[string]report.Kind
 	// Events lists recent elections, changes of role and failures, oldest first.

@@ -55,6 +55,8 @@ func (*fixture) Kinds() map[string]report.Kind {
 	return map[string]report.Kind{"connection": {Mailbox: 3, Processed: 70, Restarts: 1}}
 }
 
+func (*fixture) Actor(uint64) (report.ActorDetail, bool) { return report.ActorDetail{}, false }
+
 func (*fixture) Events() []report.Event { return nil }
 
 func (*fixture) Authorize(scheme string, credential []byte, from netip.Addr) error {
@@ -149,6 +151,11 @@ func TestMetrics(t *testing.T) {
 		`troupe_role{role="follower"} 0`,
 		`troupe_sessions{scope="global"} 1`,
 		`troupe_watches 2`,
+		`watch_count 2`,
+		`fsynctime_sum 6`,
+		`election_time_count 2`,
+		`quota_exceeded_error_per_namespace{key="app"} 3`,
+		`troupe_actor_unhandled_messages_total{kind="connection"} 0`,
 		`troupe_learner_lag_transactions{server="1"} 4`,
 		`troupe_actor_mailbox_messages{kind="connection"} 3`,
 	} {

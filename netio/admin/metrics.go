@@ -8,6 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/metrics"
 	"github.com/troupe-zk/troupe/netio/report"
 )
 
@@ -25,14 +26,17 @@ func newMetricsHandler(src Source) http.Handler {
 }
 
 // collector reads the source at each scrape, so requests pay nothing for
-// Prometheus. No label's value comes from a client.
+// Prometheus.
 type collector struct{ src Source }
 
 // Describe names nothing in advance: the series depend on the role.
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
-func (c collector) Collect(metrics chan<- prometheus.Metric) {
-	out, member, stats := scrape(metrics), c.src.Member(), c.src.Stats()
+func (c collector) Collect(into chan<- prometheus.Metric) {
+	out, member, stats := scrape(into), c.src.Member(), c.src.Stats()
+	for _, sample := range report.Figures(member, stats, c.src.Samples()) {
+		out.sample(sample)
+	}
 	out.gauge("build_info", "Always 1.", 1, label{"version", c.src.Settings().Version})
 	out.service(stats)
 	out.member(member, member.Position(stats.Zxid))
@@ -42,6 +46,8 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 		out.counter("actor_messages_total", "Messages processed.", float64(sum.Processed), of)
 		out.counter("actor_busy_seconds_total", "Time spent on messages.", sum.Busy.Seconds(), of)
 		out.counter("actor_restarts_total", "Failures of actors.", float64(sum.Restarts), of)
+		out.counter("actor_unhandled_messages_total", "Messages that an actor had no case for.", float64(sum.Unhandled), of)
+		out.counter("actor_undeliverable_messages_total", "Messages that an actor sent to nobody.", float64(sum.Undeliverable), of)
 	}
 }
 
@@ -69,7 +75,7 @@ func (s scrape) member(m report.Member, zxid zab.Zxid) {
 	for role := zab.Looking; role <= zab.ReadOnly; role++ {
 		s.gauge("role", "1 for the server's role.", flag(role == m.Role), label{"role", role.String()})
 	}
-	s.gauge("ready", "1 while clients can write.", flag(m.Ready()))
+	s.gauge("ready", "1 while clients can write.", flag(m.Unready() == ""))
 	// A whole zxid would lose digits as a float.
 	s.gauge("epoch", "The high half of the last zxid applied.", float64(zxid.Epoch()))
 	s.gauge("zxid_counter", "The low half of the last zxid applied.", float64(zxid.Counter()))
@@ -79,6 +85,9 @@ func (s scrape) member(m report.Member, zxid zab.Zxid) {
 	for how, count := range map[string]uint64{"diff": m.Diffs, "trunc": m.Truncs, "snap": m.Snaps} {
 		s.counter("syncs_total", "Times that a leader brought this server up to date.", float64(count), label{"how", how})
 	}
+	if m.Config != nil {
+		s.gauge("voters", "Members that vote.", float64(len(m.Config.Voters())))
+	}
 	if m.Role != zab.Leading {
 		return
 	}
@@ -86,7 +95,7 @@ func (s scrape) member(m report.Member, zxid zab.Zxid) {
 	s.gauge("synced_followers", "Followers that are up to date.", float64(followers))
 	s.gauge("synced_observers", "Observers that are up to date.", float64(observers))
 	for _, learner := range m.Learners {
-		s.gauge("learner_lag_transactions", "Commits that a learner had not applied at its last ping.",
+		s.gauge("learner_lag_transactions", "Commits that a learner is not known to have.",
 			float64(learner.Lag), label{"server", learner.ID.String()})
 	}
 }
@@ -118,6 +127,26 @@ func (s scrape) histogram(name, help string, h report.Histogram) {
 	}
 	desc := describe(name, help, nil)
 	metric, err := prometheus.NewConstHistogram(desc, max(h.Count, below), h.Sum.Seconds(), cumulative)
+	s.send(desc, metric, err)
+}
+
+// sample keeps the figure's name as it is, since monitors know Apache's without a prefix.
+func (s scrape) sample(sample metrics.Sample) {
+	var labels prometheus.Labels
+	if sample.Label != "" {
+		labels = prometheus.Labels{sample.Label: sample.Key}
+	}
+	desc := prometheus.NewDesc(sample.Name, sample.Help, nil, labels)
+	var metric prometheus.Metric
+	var err error
+	switch sample.Kind {
+	case metrics.KindCounter:
+		metric, err = prometheus.NewConstMetric(desc, prometheus.CounterValue, sample.Value)
+	case metrics.KindGauge:
+		metric, err = prometheus.NewConstMetric(desc, prometheus.GaugeValue, sample.Value)
+	case metrics.KindSummary:
+		metric, err = prometheus.NewConstSummary(desc, sample.Spread.Count, sample.Spread.Sum, nil)
+	}
 	s.send(desc, metric, err)
 }
 

@@ -47,6 +47,7 @@ func newHandler(src Source, opts Options) (http.Handler, error) {
 
 	views := &views{src: src, commands: base}
 	mux.HandleFunc("GET /actors", views.actors)
+	mux.HandleFunc("GET /actors/{id}", views.actor)
 	mux.HandleFunc("GET /overview", views.overview)
 	mux.HandleFunc("GET /members", (&roster{src: src}).serve)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })

@@ -3,6 +3,7 @@ package admin
 import (
 	"fmt"
 	"net/http"
+	"strconv"
 
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/netio/report"
@@ -22,27 +23,36 @@ func (v *views) actors(w http.ResponseWriter, r *http.Request) {
 	writeJSON(w, http.StatusOK, tree)
 }
 
-func (v *views) ready(w http.ResponseWriter, _ *http.Request) {
-	switch member := v.src.Member(); {
-	case member.Ready():
-		fmt.Fprintln(w, "ready:", member.Role)
-	case member.Serving():
-		http.Error(w, "not ready: read-only, without a quorum", http.StatusServiceUnavailable)
-	default:
-		http.Error(w, "not ready: in "+member.Phase, http.StatusServiceUnavailable)
+func (v *views) actor(w http.ResponseWriter, r *http.Request) {
+	id, _ := strconv.ParseUint(r.PathValue("id"), 10, 64) // zero is no actor's
+	if detail, found := v.src.Actor(id); found {
+		writeJSON(w, http.StatusOK, detail)
+	} else {
+		http.Error(w, "no live actor has this id: /actors lists them", http.StatusNotFound)
 	}
+}
+
+func (v *views) ready(w http.ResponseWriter, _ *http.Request) {
+	member := v.src.Member()
+	if why := member.Unready(); why != "" {
+		http.Error(w, "not ready: "+report.Printable(why), http.StatusServiceUnavailable)
+		return
+	}
+	fmt.Fprintln(w, "ready:", member.Role)
 }
 
 // overview is what the web page shows of this server. It holds no node's data.
 type overview struct {
-	Version  string        `json:"version"`
-	Commands string        `json:"commands"`
-	ID       zab.ServerID  `json:"id"`
-	Role     string        `json:"role"`
-	Phase    string        `json:"phase"`
-	Leader   *zab.ServerID `json:"leader"`
-	Epoch    zab.Epoch     `json:"epoch"`
-	Uptime   float64       `json:"uptime_seconds"`
+	Version  string       `json:"version"`
+	Commands string       `json:"commands"`
+	ID       zab.ServerID `json:"id"`
+	Role     string       `json:"role"`
+	Phase    string       `json:"phase"`
+	// Unready is what /readyz gives as its reason.
+	Unready string        `json:"unready,omitempty"`
+	Leader  *zab.ServerID `json:"leader"`
+	Epoch   zab.Epoch     `json:"epoch"`
+	Uptime  float64       `json:"uptime_seconds"`
 
 	Requests timing `json:"requests"`
 	Fsyncs   timing `json:"fsyncs"`
@@ -69,7 +79,7 @@ func (v *views) overview(w http.ResponseWriter, _ *http.Request) {
 	settings, member, stats := v.src.Settings(), v.src.Member(), v.src.Stats()
 	writeJSON(w, http.StatusOK, overview{
 		Version: settings.Version, Commands: v.commands, ID: settings.ServerID,
-		Role: member.Role.String(), Phase: member.Phase, Leader: optionalID(member.Leader),
+		Role: member.Role.String(), Phase: member.Phase, Unready: member.Unready(), Leader: optionalID(member.Leader),
 		Epoch: member.Epoch, Uptime: member.Uptime.Seconds(),
 		Requests:    timing{stats.Durations.Count, stats.Durations.Sum.Seconds()},
 		Fsyncs:      timing{member.Fsyncs.Count, member.Fsyncs.Sum.Seconds()},

@@ -3,4 +3,4 @@
 package report
 
 // descriptors is empty, as on Apache, where the system has no such count.
-func descriptors() []Field { return nil }
+func (*figures) descriptors() {}

@@ -7,18 +7,16 @@ import (
 	"syscall"
 )
 
-func descriptors() []Field {
-	var fields []Field
+func (f *figures) descriptors() {
 	if dir, err := os.Open("/dev/fd"); err == nil {
 		defer dir.Close()
 		if names, err := dir.Readdirnames(0); err == nil {
 			// The listing holds one descriptor itself.
-			fields = append(fields, Field{"open_file_descriptor_count", len(names) - 1})
+			f.gauge("open_file_descriptor_count", "Open files and sockets.", float64(len(names)-1))
 		}
 	}
 	var limit syscall.Rlimit
 	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) == nil {
-		fields = append(fields, Field{"max_file_descriptor_count", limit.Cur})
+		f.gauge("max_file_descriptor_count", "The limit on open files and sockets.", float64(limit.Cur))
 	}
-	return fields
 }

@@ -1,6 +1,8 @@
 package report
 
 import (
+	"cmp"
+	"strings"
 	"time"
 
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -14,6 +16,10 @@ type Member struct {
 	Phase  string
 	Leader zab.ServerID
 	Epoch  zab.Epoch
+	// Reason says why the server is not serving, and what to do about it.
+	Reason string
+	// Troubles say why a server that has a role is still of no use to clients.
+	Troubles []string
 	// Uptime runs from the server's start, and InRole from the last change of Role.
 	Uptime, InRole time.Duration
 	// Config is nil on a standalone server.
@@ -47,6 +53,17 @@ func (m Member) Serving() bool { return m.Role != zab.Looking }
 
 // Ready reports whether clients can write: the server is in a quorum, or is its own.
 func (m Member) Ready() bool { return m.Serving() && m.Role != zab.ReadOnly }
+
+// Unready says why clients should not be sent to this server, or is "".
+func (m Member) Unready() string {
+	switch {
+	case m.Ready():
+		return strings.Join(m.Troubles, "; ")
+	case m.Serving():
+		return strings.TrimSuffix("read-only, without a quorum: "+m.Reason, ": ")
+	}
+	return cmp.Or(m.Reason, "in "+m.Phase)
+}
 
 // Synced counts the learners that are up to date.
 func (m Member) Synced() (followers, observers int) {

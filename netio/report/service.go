@@ -53,8 +53,8 @@ func (l Latency) Mean() time.Duration {
 
 // Histogram counts durations.
 type Histogram struct {
-	Count uint64
-	Sum   time.Duration
+	Count         uint64
+	Sum, Min, Max time.Duration
 	// Buckets are in rising order, and each counts what fits no earlier one.
 	Buckets []Bucket
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/metrics"
 )
 
 // NotServing is Apache's answer to most questions while there is no quorum.
@@ -15,6 +16,8 @@ type Source interface {
 	Settings() Settings
 	Member() Member
 	Stats() Stats
+	// Samples are what the parts of the server have counted, and the quotas.
+	Samples() []metrics.Sample
 	// Connections, Sessions and Watches take time in proportion to their results.
 	Connections() []Connection
 	Sessions() []Session

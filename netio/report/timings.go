@@ -5,8 +5,8 @@ import "time"
 // Timings counts durations in buckets that double. It is a plain value, so that
 // counting costs no allocation and a copy is a consistent reading.
 type Timings struct {
-	Count uint64
-	Sum   time.Duration
+	Count         uint64
+	Sum, Min, Max time.Duration
 	// buckets[i] counts what took at most bucketBound(i) and fits no earlier one.
 	buckets [18]uint64
 }
@@ -15,6 +15,7 @@ func bucketBound(i int) time.Duration { return 50 * time.Microsecond << i }
 
 // Observe counts n events that each took d.
 func (t *Timings) Observe(n int, d time.Duration) {
+	t.widen(d, d)
 	t.Count += uint64(n)
 	t.Sum += time.Duration(n) * d
 	for i := range t.buckets {
@@ -27,6 +28,9 @@ func (t *Timings) Observe(n int, d time.Duration) {
 
 // Add counts all that other has counted.
 func (t *Timings) Add(other *Timings) {
+	if other.Count > 0 {
+		t.widen(other.Min, other.Max)
+	}
 	t.Count += other.Count
 	t.Sum += other.Sum
 	for i, count := range other.buckets {
@@ -34,9 +38,16 @@ func (t *Timings) Add(other *Timings) {
 	}
 }
 
+func (t *Timings) widen(least, most time.Duration) {
+	if t.Count == 0 || least < t.Min {
+		t.Min = least
+	}
+	t.Max = max(t.Max, most)
+}
+
 // Histogram gives the counts with their bounds.
 func (t *Timings) Histogram() Histogram {
-	h := Histogram{Count: t.Count, Sum: t.Sum}
+	h := Histogram{Count: t.Count, Sum: t.Sum, Min: t.Min, Max: t.Max}
 	for i, count := range t.buckets {
 		h.Buckets = append(h.Buckets, Bucket{UpTo: bucketBound(i), Count: count})
 	}

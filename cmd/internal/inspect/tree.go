@@ -92,6 +92,12 @@ func remarks(a report.Actor) []string {
 	if a.StuckSeconds > 0 {
 		remarks = append(remarks, fmt.Sprintf("STUCK for %v", stuckFor(a)))
 	}
+	if a.Unhandled > 0 {
+		remarks = append(remarks, "UNHANDLED messages: "+grouped(a.Unhandled))
+	}
+	if a.Undeliverable > 0 {
+		remarks = append(remarks, "UNDELIVERABLE messages: "+grouped(a.Undeliverable))
+	}
 	if a.State != "" {
 		remarks = append(remarks, report.Printable(a.State))
 	}

@@ -60,9 +60,8 @@ function trouble(overview) {
   if (stuck.length) {
     return `Stuck: ${stuck.map(({path, actor}) => `${path} for ${duration(actor.stuck_seconds)}`).join(', ')}.`;
   }
-  if (overview.role === 'looking') return `Not serving: this server is in ${overview.phase}.`;
-  if (overview.role === 'read-only') return 'No quorum: this server serves only read-only clients.';
-  return '';
+  if (!overview.unready) return '';
+  return `${overview.role === 'looking' ? 'Not serving' : 'Not ready'}: ${overview.unready}`;
 }
 
 function showMembers(members) {

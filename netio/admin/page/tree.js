@@ -64,10 +64,16 @@ function updateRow(tr, {actor, key}) {
   restarts.classList.toggle('bad', actor.restarts > 0);
   busy.style.setProperty('--share', percent(Math.min(1, actor.busy)));
   const [flag, line, failure] = state.children;
-  setText(flag, actor.stuck_seconds ? `stuck for ${duration(actor.stuck_seconds)}` : '');
+  setText(flag, flags(actor));
   setText(line, actor.state ?? '');
   setText(failure, actor.last_failure ? `last failure: ${actor.last_failure}` : '');
 }
+
+const flags = actor => [
+  actor.stuck_seconds && `stuck for ${duration(actor.stuck_seconds)}`,
+  actor.unhandled && `unhandled messages: ${whole(actor.unhandled)}`,
+  actor.undeliverable && `undeliverable messages: ${whole(actor.undeliverable)}`,
+].filter(Boolean).join(', ');
 
 function setNumber(cell, value, format) {
   setText(cell, format(value));

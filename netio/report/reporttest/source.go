@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/metrics"
 	"github.com/troupe-zk/troupe/netio/report"
 )
 
@@ -20,6 +21,7 @@ type State struct {
 	Settings    report.Settings
 	Member      report.Member
 	Stats       report.Stats
+	Samples     []metrics.Sample
 	Connections []report.Connection
 	Sessions    []report.Session
 	Watches     []report.Watch
@@ -78,6 +80,10 @@ func Leader() *Source {
 				Session: session, Timeout: 10 * time.Second, LastOp: "getData", LastXid: 132, LastZxid: 0x100000084, LastReply: at,
 			},
 		},
+		Samples: []metrics.Sample{
+			{Figure: metrics.Figure{Name: "election_time", Kind: metrics.KindSummary}, Spread: metrics.Spread{Count: 2, Sum: 12.5, Min: 2.5, Max: 10}},
+			{Figure: metrics.Figure{Name: "quota_exceeded_error_per_namespace", Label: "key"}, Key: "app", Value: 3},
+		},
 		Sessions:  []report.Session{{ID: session, Timeout: 10 * time.Second, Ephemerals: []string{"/e"}}},
 		Watches:   []report.Watch{{Session: session, Path: "/e"}, {Session: session, Path: "/\n\x1b[2J"}},
 		TraceMask: 306,
@@ -105,6 +111,9 @@ func (s *Source) Member() report.Member { return s.read().Member }
 
 // Stats implements report.Source.
 func (s *Source) Stats() report.Stats { return s.read().Stats }
+
+// Samples implements report.Source.
+func (s *Source) Samples() []metrics.Sample { return s.read().Samples }
 
 // Connections implements report.Source.
 func (s *Source) Connections() []report.Connection { return s.read().Connections }

@@ -4,6 +4,7 @@
 package monitor
 
 import (
+	"cmp"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -27,6 +28,8 @@ type Options struct {
 
 // defaultTraceMask is Apache's.
 const defaultTraceMask = 306
+
+const noClientPort = "no client can reach this server, because it has no client port open: set clientPort=2181 in zoo.cfg, or see its log"
 
 // Monitor implements admin.Source, from Attach on.
 type Monitor struct {
@@ -91,6 +94,10 @@ func (m *Monitor) Member() report.Member {
 		Diffs: status.Diffs, Truncs: status.Truncs, Snaps: status.Snaps,
 		Fsyncs: status.Fsyncs.Histogram(),
 	}
+	member.Reason, member.Troubles = status.Reason, m.stage.Metrics().Troubles()
+	if plain, secure := m.server.ClientAddrs(); !plain.IsValid() && !secure.IsValid() {
+		member.Troubles = append(member.Troubles, noClientPort)
+	}
 	// The status names the role a moment before clients are let in.
 	if !m.server.Serving() {
 		member.Role = zab.Looking
@@ -108,6 +115,41 @@ func (m *Monitor) Member() report.Member {
 // Actors is the supervision tree, with rates over the last moments.
 func (m *Monitor) Actors() report.Actor { return m.sampler.look() }
 
+// Actor describes one actor in detail.
+func (m *Monitor) Actor(id uint64) (report.ActorDetail, bool) {
+	actor, listed := find(m.Actors(), id)
+	detail, live := m.stage.Detail(id)
+	if !listed || !live {
+		return report.ActorDetail{}, false
+	}
+	actor.Children = []report.Actor{}
+	shown := report.ActorDetail{
+		Actor: actor, Path: detail.Path, Strategy: detail.Strategy.String(), Inline: !detail.Blocking,
+		MailboxPeaks: detail.Peaks, PeakSeconds: stage.PeakPeriod.Seconds(), Work: []report.Work{}, Failures: []report.Event{},
+	}
+	for _, work := range detail.Work {
+		shown.Work = append(shown.Work, report.Work{Type: work.Type, Count: work.Count, Seconds: work.Busy.Seconds()})
+	}
+	slices.SortStableFunc(shown.Work, func(a, b report.Work) int { return cmp.Compare(b.Seconds, a.Seconds) })
+	for _, failure := range detail.Failures {
+		shown.Failures = append(shown.Failures, failureEvent(failure))
+	}
+	return shown, true
+}
+
+func find(tree report.Actor, id uint64) (report.Actor, bool) {
+	for _, child := range tree.Children {
+		if actor, found := find(child, id); found {
+			return actor, true
+		}
+	}
+	return tree, tree.ID == id
+}
+
+func failureEvent(failure stage.Failure) report.Event {
+	return report.Event{Time: failure.Time, Actor: failure.Path, Text: failure.Cause}
+}
+
 // Kinds sums the actors up by kind.
 func (m *Monitor) Kinds() map[string]report.Kind {
 	kinds := map[string]report.Kind{}
@@ -124,7 +166,7 @@ func (m *Monitor) Events() []report.Event {
 		events = append(events, report.Event{Time: event.Time, Text: event.Text})
 	}
 	for _, failure := range m.stage.Failures() {
-		events = append(events, report.Event{Time: failure.Time, Actor: failure.Path, Text: failure.Cause})
+		events = append(events, failureEvent(failure))
 	}
 	slices.SortStableFunc(events, func(a, b report.Event) int { return a.Time.Compare(b.Time) })
 	return events

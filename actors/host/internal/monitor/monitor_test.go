@@ -186,7 +186,7 @@ func TestTreeHasRatesAndFoldsACrowd(t *testing.T) {
 		}
 	}()
 	expectReport(t, leader, "/actors", `"name": "final",[^{]*"rate": [1-9]`, `"name": "learner-handler-\d"`, `"name": "bucket-\d+"`)
-	for path, want := range map[string]int{"/actors": 5, "/actors?fold=false": crowd} {
+	for path, want := range map[string]int{"/actors": 3, "/actors?fold=false": crowd} {
 		var root report.Actor
 		_, body := get(t, leader, path, "")
 		expect.OK(t, json.Unmarshal([]byte(body), &root))

@@ -68,10 +68,11 @@ func (w window) describe(info *stage.Info) report.Actor {
 	w.after[info.ID] = info.Counts
 	before := w.before[info.ID]
 	a := report.Actor{
-		Name: info.Name, Kind: info.Kind, Mailbox: info.Mailbox, Processed: info.Processed,
+		ID: info.ID, Name: info.Name, Kind: info.Kind, Mailbox: info.Mailbox, Processed: info.Processed,
 		Rate:     rounded(float64(info.Processed-before.Processed) / w.seconds),
 		Busy:     rounded(min(1, max(0, (info.Busy-before.Busy).Seconds()/w.seconds))),
 		Restarts: info.Restarts, LastFailure: info.LastFailure, State: info.State,
+		Unhandled: info.Unhandled, Undeliverable: info.Undeliverable,
 		Children: make([]report.Actor, len(info.Children)),
 	}
 	if info.Running >= report.StuckAfter {

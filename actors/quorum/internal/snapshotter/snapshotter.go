@@ -10,6 +10,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/quorum/status"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/metrics"
 	"github.com/troupe-zk/troupe/persistence/store"
 )
 
@@ -85,6 +86,7 @@ func (s *snapshotter) write(ctx *stage.Context) error {
 		return err
 	}
 	ctx.Log().Info().Stringer("zxid", s.at).Int64("bytes", s.written).Stringer("took", ctx.Now().Sub(s.began)).Msg("wrote a snapshot")
+	metrics.SnapshotTime.Observe(ctx.Metrics(), metrics.Millis(ctx.Now().Sub(s.began)))
 	s.env.Published.Update(func(s *status.Status) { s.Snapshots++ })
 	s.finish(ctx)
 	return s.env.Store.Purge()
