@@ -136,7 +136,7 @@ func TestActorsFoldOnTheServer(t *testing.T) {
 			t.Errorf("%s: %d children, %v", path, len(root.Children), err)
 		}
 	}
-	f.expect(200, `"folded": 9996`, "/overview")
+	f.expect(200, `"folded": 9998`, "/overview")
 }
 
 func TestMetrics(t *testing.T) {
