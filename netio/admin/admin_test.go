@@ -130,7 +130,7 @@ func TestProbes(t *testing.T) {
 
 func TestActorsFoldOnTheServer(t *testing.T) {
 	f := start(t, admin.Options{})
-	for path, want := range map[string]int{"/actors": 5, "/actors?fold=false": 10_000} {
+	for path, want := range map[string]int{"/actors": 3, "/actors?fold=false": 10_000} {
 		var root report.Actor
 		if err := json.Unmarshal([]byte(f.do(path).body), &root); err != nil || len(root.Children) != want {
 			t.Errorf("%s: %d children, %v", path, len(root.Children), err)
