@@ -30,6 +30,7 @@ func (h *Server) memberOptions(s secrets) quorum.Options {
 		Diskless: !e.ObserverSyncs, Reconfig: e.Reconfig, ReadOnlyMode: c.Features.ReadOnlyMode, TrustBlank: e.TrustBlank,
 		OnConfig: c.SaveMembership,
 	}
+	opts.Store.LongLog = c.IsSet("snapSizeLimitInKb")
 	if c.Storage.SnapKiB <= 0 {
 		opts.Limits.SnapBytes = math.MaxInt64
 	}

@@ -47,15 +47,17 @@ func (s *Store) files() ([]dataFile, error) {
 }
 
 func (s *Store) removeFiles(unwanted func(dataFile) bool) error {
-	return s.write(func() error {
-		files, err := s.files()
-		for _, file := range files {
-			if err == nil && unwanted(file) {
-				err = s.opts.FS.Remove(file.path)
-			}
+	return s.write(func() error { return s.discard(unwanted) })
+}
+
+func (s *Store) discard(unwanted func(dataFile) bool) error {
+	files, err := s.files()
+	for _, file := range files {
+		if err == nil && unwanted(file) {
+			err = vfs.Discard(s.opts.FS, file.path)
 		}
-		return err
-	})
+	}
+	return err
 }
 
 func (s *Store) snapshotPath(gen generation, at zab.Zxid) string {

@@ -8,6 +8,9 @@ import (
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
+	"time"
+
+	"github.com/rs/zerolog"
 
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/persistence/internal/format"
@@ -26,7 +29,7 @@ func newStore(opts Options) *Store {
 	}
 	opts.SegmentBytes = cmp.Or(opts.SegmentBytes, defaultSegmentBytes)
 	opts.DataDir, opts.LogDir = filepath.Join(opts.DataDir, Folder), filepath.Join(cmp.Or(opts.LogDir, opts.DataDir), Folder)
-	return &Store{opts: opts}
+	return &Store{opts: opts, eagerness: 75 + int64(opts.Salt()%26), spaceLog: opts.Log.Sample(&zerolog.BurstSampler{Burst: 1, Period: time.Minute})}
 }
 
 // Open locks the directories, loads the newest sound snapshot through restore and
@@ -66,7 +69,7 @@ func (s *Store) lock() error {
 			return err
 		}
 	}
-	return nil
+	return s.spendReserve()
 }
 
 func (s *Store) recover(restore Restore) error {
@@ -187,7 +190,11 @@ func (s *Store) repair(found *txnlog.Found, metaFlaw error) error {
 	if err != nil {
 		return err
 	}
-	return s.removeFiles(func(file dataFile) bool { return file.gen != s.gen || file.unfinished() })
+	if err := s.removeFiles(func(file dataFile) bool { return file.gen != s.gen || file.unfinished() }); err != nil {
+		return err
+	}
+	_, err = s.Needs(s.Committed()) // on a full disk, the start itself needs the room
+	return err
 }
 
 // Verify reads every file that counts, and returns all the damage in them, also

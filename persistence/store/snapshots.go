@@ -4,8 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 	"sync"
+	"syscall"
 
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/persistence/snapshot"
@@ -74,38 +76,52 @@ type SnapshotWriter struct {
 	file     vfs.File
 	image    *snapshot.Writer
 	unsynced int
+	// change is the store's write or attempt.
+	change func(func() error) error
 }
 
 // NewSnapshot starts the snapshot at a committed zxid that the log holds durably.
+// It, and what it returns, may fail with ErrPostponed.
 func (s *Store) NewSnapshot(at zab.Zxid) (*SnapshotWriter, error) {
-	if !s.History().Contains(at) {
+	if history := s.History(); at < history.Base {
+		return nil, fmt.Errorf("%w: the log after %v was deleted", ErrPostponed, at)
+	} else if !history.Contains(at) {
 		return nil, fmt.Errorf("cannot take a snapshot at %v, which the log does not hold", at)
 	}
-	if err := s.removeFiles(dataFile.unfinished); err != nil {
+	if err := s.attempt(func() error { return s.discard(dataFile.unfinished) }); err != nil {
 		return nil, err
 	}
 	s.mu.Lock()
 	gen := s.gen
 	s.mu.Unlock()
-	return s.newSnapshot(gen, at)
+	return s.newSnapshot(gen, at, s.attempt)
 }
 
-func (s *Store) newSnapshot(gen generation, at zab.Zxid) (*SnapshotWriter, error) {
-	w := &SnapshotWriter{store: s, snapshotFile: snapshotFile{path: s.snapshotPath(gen, at), at: at}}
-	err := s.write(func() (err error) {
+// Snapshotting reports whether a snapshot is being written.
+func (s *Store) Snapshotting() bool { return s.snapshotting.Load() }
+
+func (s *Store) newSnapshot(gen generation, at zab.Zxid, change func(func() error) error) (*SnapshotWriter, error) {
+	w := &SnapshotWriter{store: s, snapshotFile: snapshotFile{path: s.snapshotPath(gen, at), at: at}, change: change}
+	err := change(func() (err error) {
 		w.file, err = s.opts.FS.Create(w.path + vfs.TempSuffix)
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
+	s.snapshotting.Store(true)
 	w.image = snapshot.NewWriter(io.NewOffsetWriter(w.file, 0), at)
 	return w, nil
 }
 
 func (w *SnapshotWriter) Write(data []byte) (n int, err error) {
-	err = w.store.write(func() (err error) {
+	err = w.step(func() (err error) {
+		// A large snapshot leaves the last bytes to the log, which cannot wait.
+		if s := w.store; s.snapshotBytes.Load() > reserveBytes/2 && s.spaceOf(s.opts.DataDir).free < int64(len(data))+reserveBytes/2 {
+			return &os.PathError{Op: "write", Path: w.path, Err: syscall.ENOSPC}
+		}
 		n, err = w.image.Write(data)
+		w.store.snapshotBytes.Add(int64(n))
 		if w.unsynced += n; err == nil && w.unsynced >= syncEvery {
 			w.unsynced, err = 0, w.file.Sync()
 		}
@@ -114,8 +130,19 @@ func (w *SnapshotWriter) Write(data []byte) (n int, err error) {
 	return n, err
 }
 
+// step frees the space of a snapshot that has to wait, since the log may need it.
+func (w *SnapshotWriter) step(change func() error) error {
+	err := w.change(change)
+	if errors.Is(err, ErrPostponed) {
+		w.Abort()
+		_ = w.store.opts.FS.Remove(w.path + vfs.TempSuffix) // else the next snapshot does
+	}
+	return err
+}
+
 // Commit makes the snapshot durable, verifies it, and lets it count.
 func (w *SnapshotWriter) Commit() error {
+	defer w.Abort()
 	if err := w.finish(); err != nil {
 		return err
 	}
@@ -132,9 +159,8 @@ func (w *SnapshotWriter) Commit() error {
 }
 
 func (w *SnapshotWriter) finish() error {
-	defer w.Abort()
 	fs, temp := w.store.opts.FS, w.path+vfs.TempSuffix
-	return w.store.write(func() (err error) {
+	return w.step(func() (err error) {
 		if err := errors.Join(w.image.Close(), w.file.Sync()); err != nil {
 			return err
 		}
@@ -157,6 +183,8 @@ func (w *SnapshotWriter) Abort() {
 		_ = w.file.Close()
 		w.file = nil
 	}
+	w.store.snapshotBytes.Store(0)
+	w.store.snapshotting.Store(false)
 }
 
 // Hold keeps Purge from the log until release is called.
@@ -171,25 +199,30 @@ func (s *Store) Hold() (release func()) {
 }
 
 // Purge keeps the newest Retain snapshots that are not known to be bad, with all
-// of the log from the oldest of them, and removes the rest.
+// of the log from the oldest of them, and removes the rest. On a disk that is nearly
+// full it keeps one, and heeds no Hold.
 func (s *Store) Purge() error {
+	retain, short := s.opts.Retain, s.short.Load()
+	if short {
+		retain = min(retain, 1)
+	}
 	s.mu.Lock()
 	oldest, kept := len(s.snapshots), 0
-	for oldest > 0 && kept < s.opts.Retain {
+	for oldest > 0 && kept < retain {
 		if oldest--; s.snapshots[oldest].flaw == nil {
 			kept++
 		}
 	}
-	if kept == 0 || kept < s.opts.Retain {
+	if kept == 0 || kept < retain {
 		s.mu.Unlock()
 		return nil
 	}
-	dead, base, held := s.snapshots[:oldest], s.snapshots[oldest].at, s.holds > 0
+	dead, base, held := s.snapshots[:oldest], s.snapshots[oldest].at, s.holds > 0 && !short
 	s.snapshots = slices.Clone(s.snapshots[oldest:])
 	s.mu.Unlock()
 	return s.writeLog(func(log *txnlog.Log) error {
 		for _, file := range dead {
-			if err := s.opts.FS.Remove(file.path); err != nil {
+			if err := vfs.Discard(s.opts.FS, file.path); err != nil {
 				return err
 			}
 		}

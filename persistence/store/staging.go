@@ -26,7 +26,7 @@ func (s *Store) Stage(at zab.Zxid) (*Staging, error) {
 		return nil, err
 	}
 	s.newestGen++
-	image, err := s.newSnapshot(s.newestGen, at)
+	image, err := s.newSnapshot(s.newestGen, at, s.write)
 	if err != nil {
 		return nil, err
 	}
@@ -49,6 +49,7 @@ func (g *Staging) Append(records []zab.Record) error { return g.store.appendTo(g
 // restore, and then swaps it in together with meta, in one step.
 func (g *Staging) Commit(meta Meta, restore Restore) error {
 	s := g.store
+	defer g.SnapshotWriter.Abort()
 	err := g.finish()
 	if err == nil {
 		err = s.write(func() error { return g.log.Sync(g.at) })

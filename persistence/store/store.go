@@ -4,11 +4,13 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"sync"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/rs/zerolog"
 
@@ -31,6 +33,11 @@ type Options struct {
 	SegmentBytes int64
 	// Retain is how many snapshots Purge keeps. Zero keeps everything.
 	Retain int
+	// LongLog keeps Needs from asking for a snapshot just because the log has
+	// outgrown the state.
+	LongLog bool
+	// OnFull, if set, hears whether the disk lacks the room for a larger state.
+	OnFull func(full bool)
 	// NoSync leaves out the log's fsync, as forceSync=no does.
 	NoSync bool
 	// ReadOnly takes no lock and changes nothing.
@@ -57,24 +64,44 @@ var ErrPurged = txnlog.ErrPurged
 // ErrCommitted says that a cut would drop records that are known to be committed.
 var ErrCommitted = errors.New("it would lose committed records")
 
+// ErrPostponed says that a snapshot could not be written for a reason that may
+// pass, such as a full disk. The store is as it was.
+var ErrPostponed = errors.New("it has to wait")
+
 var errReadOnly = errors.New("the store was opened for reading only")
 
 // WriteError is a failed change to the disk. After one, nothing is known about
 // what the disk holds, so the store refuses every other change.
 type WriteError struct{ Err error }
 
-func (e *WriteError) Error() string { return "cannot write to the disk: " + e.Err.Error() }
+func (e *WriteError) Error() string {
+	text := "cannot write to the disk: " + e.Err.Error()
+	if errors.Is(e.Err, syscall.ENOSPC) {
+		text += ". Nothing acknowledged is lost: make room, without deleting Troupe's files, and start the server again"
+	}
+	return text
+}
 
 func (e *WriteError) Unwrap() error { return e.Err }
 
-// Store has one writer, which calls SetMeta, Append, Sync, MarkDurable, Truncate and
-// Stage. A snapshot, Purge and any number of readers may run beside it.
+// Store has one writer, which calls SetMeta, Append, Sync, MarkDurable, NoteEnd,
+// Truncate, Stage, Mend and Needs. A snapshot, Purge and any number of readers may run beside it.
 type Store struct {
 	opts   Options
 	locks  []io.Closer
 	failed atomic.Pointer[WriteError]
 	// newestGen is the highest generation that any file has had.
 	newestGen generation
+
+	// eagerness is the percentage of the log's allowance at which this store asks for
+	// a snapshot. It is random, so that members do not all write one at once.
+	eagerness int64
+	// short says that the disk is nearly full, which spaceLog tells now and then.
+	short    atomic.Bool
+	spaceLog zerolog.Logger
+	// snapshotting says that a snapshot is being written, and snapshotBytes how far it is.
+	snapshotting  atomic.Bool
+	snapshotBytes atomic.Int64
 
 	mu   sync.Mutex
 	meta Meta
@@ -98,6 +125,19 @@ func (s *Store) write(change func() error) error {
 		s.failed.CompareAndSwap(nil, &WriteError{err})
 	}
 	return s.failed.Load()
+}
+
+// attempt is write for a change on which nothing rests yet.
+func (s *Store) attempt(change func() error) error {
+	var passing error
+	err := s.write(func() error {
+		err := change()
+		if vfs.IsPassing(err) && s.failed.Load() == nil {
+			passing, err = fmt.Errorf("%w: %w", ErrPostponed, err), nil
+		}
+		return err
+	})
+	return cmp.Or(err, passing)
 }
 
 // writeLog changes the log, unless there is none because of damage.
@@ -190,6 +230,10 @@ func (s *Store) Sync(committed zab.Zxid) error {
 func (s *Store) MarkDurable(committed zab.Zxid) error {
 	return s.writeLog(func(log *txnlog.Log) error { return log.MarkDurable(committed) })
 }
+
+// NoteEnd records outside the log how far it is durable, so that the loss of its
+// end will show. MarkDurable does that too.
+func (s *Store) NoteEnd() error { return s.writeLog((*txnlog.Log).NoteEnd) }
 
 // Truncate durably drops the records after a position in the history. Below
 // Committed it returns ErrCommitted, and changes nothing.

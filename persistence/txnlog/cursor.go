@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 
 	"github.com/troupe-zk/troupe/messages/pack"
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -102,7 +103,10 @@ func (c *Cursor) locate() (limit zab.Zxid, err error) {
 	}
 	if s := l.segments[i]; s != c.segment {
 		c.Close()
-		if c.file, err = l.opts.FS.Open(s.path); err != nil {
+		if c.file, err = l.opts.FS.Open(s.path); errors.Is(err, fs.ErrNotExist) {
+			l.giveUp(s)
+			return 0, fmt.Errorf("%w: %w", ErrPurged, err)
+		} else if err != nil {
 			return 0, err
 		}
 		c.segment, c.scanner = s, scanner{file: c.file, salt: s.salt, at: s.seek(c.at), keep: true}

@@ -67,6 +67,8 @@ type Log struct {
 	unmarked bool
 	// noted is the commit point that the last batch holds.
 	noted zab.Zxid
+	// syncedEnd is what the end file durably holds.
+	syncedEnd format.Header
 }
 
 // Create starts a log that continues from base. No file may have its prefix.
@@ -107,7 +109,13 @@ func (l *Log) BytesAfter(z zab.Zxid) (size int64) {
 	z = max(z, l.durable.Base)
 	next := mark{after: l.durable.Last()}
 	for _, s := range slices.Backward(l.segments) {
-		next.offset = s.end
+		if next.after <= z {
+			break
+		}
+		if next.offset = s.end; s.after >= z && len(s.marks) > 0 && next.after > s.after {
+			size, next.after = size+s.end-format.HeaderSize, s.after
+			continue
+		}
 		for _, m := range slices.Backward(s.marks) {
 			switch {
 			case next.after <= z:
@@ -165,15 +173,29 @@ func (l *Log) Sync(committed zab.Zxid) error {
 }
 
 // MarkDurable is Sync, and then writes an empty batch if there is anything new for it to
-// say. From then on, damage to any record is told apart from a torn write.
+// say. From then on, damage to any record is told apart from a torn write, and so
+// is the loss of the log's end.
 func (l *Log) MarkDurable(committed zab.Zxid) error {
 	if err := l.Sync(committed); err != nil {
 		return err
 	}
-	if l.committed <= l.noted && !l.unmarked {
+	if l.committed > l.noted || l.unmarked {
+		if err := l.writeAndSync(false); err != nil {
+			return err
+		}
+	}
+	return l.noteEnd(true)
+}
+
+// RollOver starts a new segment if the newest has reached a size.
+func (l *Log) RollOver(size int64) error {
+	if l.tail.end < size {
 		return nil
 	}
-	return l.writeAndSync(false)
+	if err := l.Sync(0); err != nil || l.tail.end < size {
+		return err
+	}
+	return l.startSegment(l.written)
 }
 
 func (l *Log) raiseCommitted(z zab.Zxid) {
@@ -200,7 +222,7 @@ func (l *Log) write(sealed bool) error {
 		return err
 	}
 	if pad := min(padBytes, smallBatch+b.end(), l.opts.SegmentBytes-b.end()); b.end() > l.padded && len(b.payload) < smallBatch && pad > 0 && !sealed {
-		if _, err := l.file.WriteAt(zeros[:pad], b.end()); err != nil {
+		if _, err := l.file.WriteAt(zeros[:pad], b.end()); err != nil && !vfs.IsPassing(err) {
 			return err
 		}
 		l.padded = b.end() + pad
@@ -303,7 +325,7 @@ func (l *Log) Purge(z zab.Zxid) error {
 
 func (l *Log) remove(segments []*segment) error {
 	for _, s := range segments {
-		if err := l.opts.FS.Remove(s.path); err != nil {
+		if err := vfs.Discard(l.opts.FS, s.path); err != nil {
 			return fmt.Errorf("removing an old segment: %w", err)
 		}
 	}

@@ -40,7 +40,7 @@ const Oldest zab.Zxid = math.MaxUint64
 
 // Open checks that the log continues unbroken from a position. It changes nothing.
 func Open(opts Options, from zab.Zxid) (*Found, error) {
-	f := &Found{Log: &Log{opts: opts}}
+	f, end := &Found{Log: &Log{opts: opts}}, opts.readEnd()
 	if err := f.findSegments(); err != nil {
 		return nil, err
 	}
@@ -63,6 +63,9 @@ func Open(opts Options, from zab.Zxid) (*Found, error) {
 		return nil, f.unfinished // it had been finished after all
 	case f.sealed:
 		return nil, tail.damage(tail.end, "the segment that follows it is missing")
+	case end.Extra == tail.salt && end.Zxid > f.durable.Last():
+		return nil, tail.damage(tail.end, "the log ends at %v, but it was durable up to %v. To go on without what is lost, delete %s",
+			f.durable.Last(), end.Zxid, opts.endPath())
 	case from < f.durable.Base:
 		return nil, f.broken
 	case from != Oldest && !f.durable.Contains(from):

@@ -29,6 +29,8 @@ type segment struct {
 	// end is the offset behind its last batch, or zero if it was never read.
 	end   int64
 	marks []mark
+	// missing says that its file was deleted from outside.
+	missing bool
 }
 
 // mark is the offset of a batch that continues the log from after.

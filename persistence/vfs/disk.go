@@ -17,6 +17,8 @@ type Disk struct {
 	// Before, if set, is called ahead of each change. An error fails the change.
 	// It may call Kill or PowerCut, and the change then never happens.
 	Before func(op Op, path string) error
+	// Capacity, if set, is how many bytes the files may hold.
+	Capacity int64
 
 	names, durable map[string]*inode
 	// pending holds the changes to directories that are not durable yet.

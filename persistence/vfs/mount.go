@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"path/filepath"
 	"slices"
+	"syscall"
 )
 
 var errKilled = errors.New("the process is dead")
@@ -35,6 +36,15 @@ func (m *mount) change(op Op, path string) error {
 }
 
 func (m *mount) MakeDir(string) error { return m.alive() }
+
+func (m *mount) Space(string) (free, total int64) {
+	if free = m.disk.Capacity; free > 0 {
+		for _, node := range m.disk.names {
+			free -= int64(len(node.cached))
+		}
+	}
+	return free, m.disk.Capacity
+}
 
 type closer func()
 
@@ -138,6 +148,9 @@ func (f *memFile) WriteAt(p []byte, offset int64) (int, error) {
 		return 0, err
 	}
 	written := span{int(offset), int(offset) + len(p)}
+	if free, total := f.mount.Space(""); total > 0 && int64(written.to-len(f.node.cached)) > free {
+		return 0, &fs.PathError{Op: string(OpWrite), Path: f.path, Err: syscall.ENOSPC}
+	}
 	f.node.cached = resize(f.node.cached, max(len(f.node.cached), written.to))
 	f.node.dirty = append(f.node.dirty, written)
 	return copy(f.node.cached[offset:], p), nil

@@ -6,8 +6,8 @@ import (
 	"syscall"
 )
 
-// Sync leaves out the file's times, which would cost a journal commit.
-func (f osFile) Sync() error {
+// syncData leaves out the file's times, which would cost a journal commit.
+func syncData(f *os.File) error {
 	for {
 		err := syscall.Fdatasync(int(f.Fd()))
 		if err == nil {

@@ -5,7 +5,10 @@ package vfs
 import (
 	"errors"
 	"io"
+	"os"
 	"path/filepath"
+	"slices"
+	"syscall"
 )
 
 // ErrLocked is returned by Lock when another server holds the directory.
@@ -26,6 +29,8 @@ type FS interface {
 	Rename(from, to string) error
 	Remove(path string) error
 	SyncDir(dir string) error
+	// Space returns the bytes of a directory's volume, or zeros if it cannot tell.
+	Space(dir string) (free, total int64)
 }
 
 // File is an open file. Its content and size are durable only after Sync.
@@ -40,6 +45,24 @@ type File interface {
 
 // TempSuffix ends the name of a file that is not complete yet.
 const TempSuffix = ".tmp"
+
+// LockName is the file that Lock keeps in a directory.
+const LockName = "lock"
+
+// IsPassing reports whether err says nothing against the disk itself: space or
+// descriptors ran out, or somebody deleted the file.
+func IsPassing(err error) bool {
+	causes := []error{syscall.ENOSPC, syscall.EDQUOT, syscall.EMFILE, syscall.ENFILE, os.ErrNotExist}
+	return slices.ContainsFunc(causes, func(cause error) bool { return errors.Is(err, cause) })
+}
+
+// Discard removes a file, unless somebody else has.
+func Discard(fs FS, path string) error {
+	if err := fs.Remove(path); !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	return nil
+}
 
 // ReadFile returns all of a small file.
 func ReadFile(fs FS, path string) ([]byte, error) {

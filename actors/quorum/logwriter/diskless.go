@@ -33,6 +33,9 @@ func (d *diskless) Receive(ctx *stage.Context, msg stage.Message) error {
 			}
 		}
 		ctx.Send(ctx.Parent(), msg.Done)
+	case AckTo: // an observer acknowledges nothing
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }

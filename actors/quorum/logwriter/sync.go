@@ -70,6 +70,8 @@ type syncer struct {
 
 	marking       bool
 	syncedAtTimer zab.Zxid
+
+	tending
 }
 
 // Spawn starts a role's sync actor. Synced goes to the role, unless acker is
@@ -89,16 +91,44 @@ func Spawn(ctx *stage.Context, env *role.Env, acker *stage.Ref) *stage.Ref {
 	return ctx.Spawn(spec)
 }
 
-func (s *syncer) Receive(ctx *stage.Context, msg stage.Message) (err error) {
+func (s *syncer) Receive(ctx *stage.Context, msg stage.Message) error {
+	switch msg := msg.(type) {
+	case stage.Started:
+		ctx.After(tendEvery, tendDue{})
+	case Append, Truncate, BeginSnap, SnapData, StoreMeta:
+		return s.change(ctx, msg)
+	case AckTo:
+		s.acker = msg.Ref
+		ctx.Send(s.acker, Synced{Zxid: s.synced})
+	case ReadLog:
+		return s.read(ctx, msg)
+	case markDue:
+		return s.mark(ctx)
+	case tendDue:
+		return s.tend(ctx)
+	case roomDue:
+		return s.awaitRoom(ctx)
+	case stage.Stopping:
+		s.closeCursor()
+		if s.staging != nil {
+			s.staging.Abort()
+		}
+	default:
+		ctx.Unhandled(msg)
+	}
+	return nil
+}
+
+// change alters the files, or queues behind a wait for room.
+func (s *syncer) change(ctx *stage.Context, msg stage.Message) (err error) {
+	if s.waiting {
+		s.held = append(s.held, msg)
+		return nil
+	}
 	disk := s.env.Store
 	switch msg := msg.(type) {
 	case Append:
-		s.last = zab.Last(msg.Records)
-		s.bytes += zab.SizeOf(msg.Records)
-		if s.staging != nil {
-			return s.staging.Append(msg.Records)
-		}
-		return disk.Append(msg.Records)
+		return s.append(ctx, msg.Records)
 	case Truncate:
 		s.last, s.synced = msg.After, msg.After
 		return disk.Truncate(msg.After)
@@ -112,18 +142,19 @@ func (s *syncer) Receive(ctx *stage.Context, msg stage.Message) (err error) {
 		_, err = s.staging.Write(msg.Data)
 	case StoreMeta:
 		return s.storeMeta(ctx, msg)
-	case AckTo:
-		s.acker = msg.Ref
-		ctx.Send(s.acker, Synced{Zxid: s.synced})
-	case ReadLog:
-		return s.read(ctx, msg)
-	case markDue:
-		return s.mark(ctx)
-	case stage.Stopping:
-		s.closeCursor()
-		if s.staging != nil {
-			s.staging.Abort()
-		}
+	}
+	return err
+}
+
+func (s *syncer) append(ctx *stage.Context, records []zab.Record) error {
+	size := zab.SizeOf(records)
+	s.last, s.bytes = zab.Last(records), s.bytes+size
+	if s.staging != nil {
+		return s.staging.Append(records)
+	}
+	err := s.env.Store.Append(records)
+	if s.untended += size; err == nil && s.untended >= tendBytes {
+		return s.checkRoom(ctx)
 	}
 	return err
 }
@@ -224,7 +255,7 @@ func (s *syncer) mark(ctx *stage.Context) error {
 	}
 	if s.last != s.syncedAtTimer {
 		s.awaitMark(ctx) // still busy, and each batch marks the one before as durable
-		return nil
+		return s.env.Store.NoteEnd()
 	}
 	applied := s.env.Service.Applied()
 	if applied < s.synced {

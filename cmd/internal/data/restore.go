@@ -58,6 +58,9 @@ func Restore(c *Console, backup string, into Dirs, force bool) (err error) {
 		return err
 	}
 	c.say("restored %s into %s", describe(t), into.DataDir)
+	if os.Geteuid() == 0 {
+		c.say("The files belong to the owner of that directory. If the server runs as another user, give it the directory with chown -R.")
+	}
 	return nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/troupe-zk/troupe/actors/quorum/role"
 	"github.com/troupe-zk/troupe/actors/quorum/status"
@@ -22,6 +23,12 @@ type Taken struct{ At zab.Zxid }
 
 type writeChunk struct{}
 
+// The pauses between attempts at one snapshot.
+const (
+	firstPause   = time.Second
+	longestPause = time.Minute
+)
+
 // snapshotter writes an image one chunk per message, so that a role can end
 // without waiting for a large one.
 type snapshotter struct {
@@ -33,6 +40,7 @@ type snapshotter struct {
 	chunk   []byte
 	written int64
 	began   stage.Instant
+	pause   time.Duration
 }
 
 // Spec describes a role's snapshotter.
@@ -43,12 +51,27 @@ func Spec(env *role.Env) stage.Spec {
 func (s *snapshotter) Receive(ctx *stage.Context, msg stage.Message) error {
 	switch msg.(type) {
 	case Take:
-		return s.begin(ctx)
+		return s.retryLater(ctx, s.begin(ctx))
 	case writeChunk:
-		return s.write(ctx)
+		return s.retryLater(ctx, s.write(ctx))
 	case stage.Stopping:
 		s.release()
+	default:
+		ctx.Unhandled(msg)
 	}
+	return nil
+}
+
+// retryLater outlasts a lack of space or of descriptors. The log holds everything
+// meanwhile.
+func (s *snapshotter) retryLater(ctx *stage.Context, err error) error {
+	if !errors.Is(err, store.ErrPostponed) {
+		return err
+	}
+	s.release()
+	s.pause = min(max(2*s.pause, firstPause), longestPause)
+	ctx.Log().Warn().Err(err).Stringer("retryIn", s.pause).Msg("cannot write a snapshot now, and the log grows until there is one")
+	ctx.After(s.pause, Take{})
 	return nil
 }
 
@@ -88,12 +111,14 @@ func (s *snapshotter) write(ctx *stage.Context) error {
 	ctx.Log().Info().Stringer("zxid", s.at).Int64("bytes", s.written).Stringer("took", ctx.Now().Sub(s.began)).Msg("wrote a snapshot")
 	metrics.SnapshotTime.Observe(ctx.Metrics(), metrics.Millis(ctx.Now().Sub(s.began)))
 	s.env.Published.Update(func(s *status.Status) { s.Snapshots++ })
+	err = s.env.Store.Purge()
 	s.finish(ctx)
-	return s.env.Store.Purge()
+	return err
 }
 
 func (s *snapshotter) finish(ctx *stage.Context) {
 	s.release()
+	s.pause = 0
 	ctx.Send(ctx.Parent(), Taken{s.at})
 }
 

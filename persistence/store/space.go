@@ -1,0 +1,132 @@
+package store
+
+import (
+	"errors"
+	"path/filepath"
+
+	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/persistence/txnlog"
+	"github.com/troupe-zk/troupe/persistence/vfs"
+)
+
+// Only a snapshot lets the log be purged, and a snapshot needs space itself. So the
+// store counts as room what is free once the next snapshot is written, and takes
+// stronger steps as that falls below shares of a volume's low mark:
+//
+//	1    it keeps one snapshot only, and takes the next early
+//	1/2  if even that would leave no more, the tree may not grow
+//	1/8  the log waits until the snapshot is written
+const (
+	// The low mark is a quarter of the volume, and at most maxLowMark.
+	maxLowMark = 256 << 20
+	// With ample room, a snapshot is due once the log has grown by logFactor times
+	// the last one's size, and by at least logFloor.
+	logFactor = 2
+	logFloor  = 64 << 20
+	// leastLog is the least that is worth a snapshot, or a segment, when room is short.
+	leastLog = 256 << 10
+
+	// The reserve is a file that Open deletes if others have filled the volume, so
+	// that the server can start, and purge.
+	reserveName  = "reserve"
+	reserveBytes = 2 << 20
+)
+
+// Needs is what a store asks of its writer.
+type Needs struct {
+	Snapshot bool
+	// Wait says that nothing should be appended until there is a new snapshot.
+	Wait bool
+}
+
+// space is a volume's free bytes and its low mark.
+type space struct {
+	dir       string
+	free, low int64
+}
+
+// spaceOf takes a volume that does not tell its size for an endless one.
+func (s *Store) spaceOf(dir string) space {
+	free, total := s.opts.FS.Space(dir)
+	if total == 0 {
+		return space{dir, 1 << 60, maxLowMark}
+	}
+	return space{dir, free, min(total/4, maxLowMark)}
+}
+
+// Needs looks at the disk, and frees what it can if room is short. The writer
+// calls it every so often, and more often the faster the log grows.
+func (s *Store) Needs(applied zab.Zxid) (Needs, error) {
+	log, damage := s.soundLog()
+	if damage != nil {
+		return Needs{}, nil //nolint:nilerr // a damaged store changes none of its files
+	}
+	at, size := s.LastSnapshot()
+	// grown is what a snapshot would free, and the most by which it can exceed the last.
+	var grown int64
+	if s.opts.Retain > 0 {
+		grown = max(log.BytesAfter(at)-log.BytesAfter(applied), 0)
+	}
+	data, logs := s.spaceOf(s.opts.DataDir), s.spaceOf(s.opts.LogDir)
+	written, writing := s.snapshotBytes.Load(), s.snapshotting.Load()
+	fits := data.free+written >= size
+	tight, room := data, data.free+written-size-grown
+	if float64(logs.free)/float64(logs.low) < float64(room)/float64(data.low) {
+		tight, room = logs, logs.free
+	}
+	short := room < tight.low
+	s.short.Store(short)
+	if s.opts.OnFull != nil {
+		s.opts.OnFull(room+2*grown < tight.low/2)
+	}
+	// Files that were deleted from outside can leave the log without a snapshot to start from.
+	needs := Needs{Snapshot: log.History().Base > at}
+	if short {
+		s.warnOfSpace(tight)
+		useful := fits && grown >= leastLog
+		needs.Snapshot = needs.Snapshot || useful && grown >= room
+		needs.Wait = useful && room < tight.low/8
+	}
+	needs.Snapshot = !writing && (needs.Snapshot || needs.Wait || !s.opts.LongLog && grown >= max(logFloor, logFactor*size)/100*s.eagerness)
+	if !short || s.opts.Retain == 0 {
+		return needs, nil
+	}
+	// Only whole segments can be purged.
+	if err := s.writeLog(func(log *txnlog.Log) error { return log.RollOver(max(leastLog, tight.low/32)) }); err != nil {
+		return needs, err
+	}
+	return needs, s.Purge()
+}
+
+func (s *Store) warnOfSpace(tight space) {
+	event := s.spaceLog.Warn().Str("dir", tight.dir).Int64("freeMiB", tight.free>>20)
+	if s.opts.Retain == 0 {
+		event.Msg("the disk is nearly full, and purging is off: set autopurge.purgeInterval=1, or make room. A server that cannot write exits")
+	} else {
+		event.Msg("the disk is nearly full, so only the newest snapshot is kept: make room, or enlarge the volume")
+	}
+}
+
+func (s *Store) makeReserve(dir string) error {
+	if free, total := s.opts.FS.Space(dir); free < min(total/4, maxLowMark)+reserveBytes {
+		return nil
+	}
+	file, err := s.opts.FS.Create(filepath.Join(dir, reserveName))
+	if err != nil {
+		return err
+	}
+	_, err = file.WriteAt(make([]byte, reserveBytes), 0)
+	return errors.Join(err, file.Close())
+}
+
+// spendReserve is the first thing that Open changes.
+func (s *Store) spendReserve() error {
+	for _, dir := range s.dirs() {
+		if s.spaceOf(dir).free < reserveBytes {
+			if err := s.write(func() error { return vfs.Discard(s.opts.FS, filepath.Join(dir, reserveName)) }); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

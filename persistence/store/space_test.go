@@ -1,0 +1,121 @@
+package store
+
+import (
+	"errors"
+	"io"
+	"strings"
+	"testing"
+
+	"github.com/troupe-zk/troupe/bench/expect"
+	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/persistence/vfs"
+)
+
+// cramped is a member with the default segments on a small volume.
+type cramped struct {
+	*member
+	retain int
+	full   bool
+}
+
+func onVolume(t *testing.T, capacity int64, retain int) *cramped {
+	c := &cramped{member: &member{t: t, disk: vfs.NewDisk()}, retain: retain}
+	c.disk.Capacity = capacity
+	c.open()
+	return c
+}
+
+func (c *cramped) open() {
+	c.t.Helper()
+	var err error
+	opts := Options{FS: c.disk.Mount(), DataDir: "/data", Retain: c.retain, OnFull: func(full bool) { c.full = full }}
+	c.Store, err = Open(opts, func(zab.Zxid, io.Reader) error { return nil })
+	expect.OK(c.t, errors.Join(err, c.Damage()))
+}
+
+func (c *cramped) write() error {
+	records := run(c.History().Last(), 1, 1)
+	records[0].Body = make([]byte, 100_000)
+	return errors.Join(c.Append(records), c.Sync(records[0].Zxid))
+}
+
+func TestASmallVolumeNeverFills(t *testing.T) {
+	// A slow snapshotter is one that gets to it only once the log waits.
+	for _, slow := range []bool{false, true} {
+		c, state := onVolume(t, 12<<20, 3), strings.Repeat("x", 2<<20)
+		expect.OK(t, errors.Join(c.write(), c.save(state)))
+		for range 400 {
+			expect.OK(t, c.write())
+			if needs := c.tend(); needs.Wait || needs.Snapshot && !slow {
+				expect.OK(t, c.save(state))
+			}
+		}
+		if c.tend(); c.full {
+			t.Error("it would refuse to grow a state of a sixth of the volume")
+		}
+	}
+}
+
+func TestAGrowingStateIsStoppedWhileItsSnapshotStillFits(t *testing.T) {
+	c, size := onVolume(t, 16<<20, 3), 0
+	for range 400 {
+		if expect.OK(t, c.write()); !c.full {
+			size += 100_000
+		}
+		if c.tend().Snapshot {
+			expect.OK(t, c.save(strings.Repeat("x", size)))
+		}
+	}
+	if size < 4<<20 || size > 9<<20 {
+		t.Errorf("it grew to %d bytes", size)
+	}
+}
+
+func TestAStoreStartsAndRecoversOnAVolumeThatOthersFilled(t *testing.T) {
+	c := onVolume(t, 12<<20, 3)
+	for range 50 {
+		expect.OK(t, c.write())
+		c.tend()
+	}
+	free, _ := c.opts.FS.Space("/data")
+	expect.OK(t, vfs.Replace(c.opts.FS, "/data/filler", make([]byte, free)))
+	if err := c.write(); !errors.As(err, new(*WriteError)) {
+		t.Fatalf("on a full disk a write gave %v", err)
+	}
+	c.open()
+	expect.OK(t, c.SetMeta(Meta{AcceptedEpoch: 2}))
+	for range 100 {
+		if c.tend().Snapshot {
+			expect.OK(t, c.save("small"))
+		}
+		expect.OK(t, c.write())
+	}
+}
+
+func TestASnapshotThatDoesNotFitWaitsAndLeavesTheLogItsRoom(t *testing.T) {
+	c := onVolume(t, 4<<20, 3)
+	expect.OK(t, c.write())
+	expect.Is(t, c.save(strings.Repeat("x", 5<<20)), ErrPostponed)
+	expect.OK(t, errors.Join(c.write(), c.save("small")))
+}
+
+func TestWithPurgingOffNoFileGoes(t *testing.T) {
+	c := onVolume(t, 6<<20, 0)
+	for range 35 {
+		expect.OK(t, errors.Join(c.write(), c.save("small")))
+		c.tend()
+	}
+	expect.Equal(t, len(c.files("snapshot")), 35)
+}
+
+func TestALogThatOutgrowsTheStateBringsOnASnapshot(t *testing.T) {
+	c, written := onVolume(t, 0, 3), 0
+	for ; written <= logFloor && !c.tend().Snapshot; written += 100_000 {
+		expect.OK(t, c.write())
+	}
+	if !c.tend().Snapshot || written < logFloor/2 {
+		t.Errorf("after %d bytes it needs %+v", written, c.tend())
+	}
+	c.opts.LongLog = true
+	expect.Equal(t, c.tend(), Needs{})
+}
