@@ -58,7 +58,8 @@ type Conn interface {
 	// data has arrived. It is nil without TLS or without a certificate.
 	Certificates() []*x509.Certificate
 	// VerifyHost returns an error if the other end's certificate is not for
-	// host. It returns nil where the network's settings ask for no such check.
+	// host. It returns nil where the network's settings ask for no such check. If
+	// host is the other end's own address, a name of that address will do.
 	VerifyHost(host string) error
 }
 

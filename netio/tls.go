@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/netip"
 	"sync"
 	"time"
 
@@ -28,8 +29,13 @@ type TLS struct {
 	// VerifyCallers makes Conn.VerifyHost check accepted connections. Dialed
 	// ones were checked in the handshake, as the credentials say.
 	VerifyCallers bool
+	// LookUpCallers lets a caller's certificate be for a name of its address, where
+	// Conn.VerifyHost is given that address.
+	LookUpCallers bool
 	// HandshakeTimeout is DefaultHandshakeTimeout if zero.
 	HandshakeTimeout time.Duration
+
+	names *callerNames
 }
 
 // Secure returns a network with TLS. Its sockets belong to t.
@@ -37,6 +43,7 @@ func (t *TCP) Secure(settings TLS) Network {
 	if settings.HandshakeTimeout == 0 {
 		settings.HandshakeTimeout = DefaultHandshakeTimeout
 	}
+	settings.names = new(callerNames)
 	return secureNetwork{t, &settings}
 }
 
@@ -163,6 +170,9 @@ func (c *conn) greetClient() error {
 	}
 	_ = c.tcp.SetReadDeadline(time.Time{})
 	c.establish(stream)
+	if addr := c.callerAddr(); c.tls.LookUpCallers && c.VerifyHost(addr.String()) != nil || len(c.tls.names.of(addr)) > 0 {
+		c.tls.names.refresh(addr)
+	}
 	return nil
 }
 
@@ -196,5 +206,15 @@ func (c *conn) VerifyHost(host string) error {
 		// The handshake admitted it, so the settings allow plain or anonymous callers.
 		return nil
 	}
+	addr := c.callerAddr()
+	if given, err := netip.ParseAddr(host); err == nil && given.Unmap().WithZone("") == addr {
+		for _, name := range c.tls.names.of(addr) {
+			if certs.VerifyHost(c.tls.chain[0], name) == nil {
+				return nil
+			}
+		}
+	}
 	return certs.VerifyHost(c.tls.chain[0], host)
 }
+
+func (c *conn) callerAddr() netip.Addr { return c.remote.Addr().Unmap().WithZone("") }

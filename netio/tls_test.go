@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/netio/certs"
 	"github.com/troupe-zk/troupe/netio/certs/certtest"
 )
@@ -49,6 +50,22 @@ func TestCallerIsCheckedAgainstTheHostItClaims(t *testing.T) {
 	}
 	if err := server.VerifyHost("three.example"); err == nil {
 		t.Error("the certificate passed for another host")
+	}
+}
+
+func TestCallerIsCheckedAgainstItsOwnAddress(t *testing.T) {
+	p := newPKI(t)
+	network := p.network("127.0.0.1", TLS{VerifyCallers: true, LookUpCallers: true})
+	verify := func(host string, network Network) error {
+		client, server := connect(t, p.network(host, TLS{}), network)
+		client.Write([]byte("!"))
+		server.expect("!")
+		return server.VerifyHost("127.0.0.1")
+	}
+	expect.OK(t, verify("127.0.0.1", network))
+	expect.Eventually(t, "the name of the address is known", func() bool { return verify("localhost", network) == nil })
+	if verify("two.example", network) == nil {
+		t.Error("a certificate for another host passed")
 	}
 }
 

@@ -20,7 +20,7 @@ func (h *Server) peers(s secrets) netio.Network {
 	e := h.config.Ensemble
 	return h.tcp.Secure(netio.TLS{
 		Credentials: s.peers, AcceptPlain: e.Unified, DialPlain: !e.Secure,
-		VerifyCallers: e.TLS.VerifyHosts && e.TLS.VerifyCallers,
+		VerifyCallers: e.TLS.VerifyHosts && e.TLS.VerifyCallers, LookUpCallers: e.TLS.LookUpCallers,
 	})
 }
 

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/pavlo-v-chernykh/keystore-go/v4"
 	"github.com/youmark/pkcs8"
@@ -97,8 +96,6 @@ func TestUnusableKeyStores(t *testing.T) {
 	authority := certtest.NewAuthority(t)
 	id := authority.Issue("server")
 	for want, path := range map[string]string{
-		"expired on":            authority.IssueUntil(time.Now().Add(-time.Hour), "old").KeyStore(),
-		"not valid before":      authority.IssueUntil(time.Now().Add(100*time.Hour), "early").KeyStore(),
 		"no certificate":        certtest.File(t, id.KeyPEM()),
 		"none of its":           certtest.File(t, append(id.KeyPEM(), authority.CertificatePEM()...)),
 		"as PEM, JKS or PKCS12": certtest.File(t, nil),

@@ -50,11 +50,12 @@ func Open(options Options) (*Credentials, error) {
 	if c.policy, err = newPolicy(options.Protocols, options.CipherSuites); err != nil {
 		return nil, err
 	}
-	if _, err := c.identity.refresh(); err != nil {
-		return nil, err
-	}
-	if _, err := c.trusted.refresh(); err != nil {
-		return nil, err
+	for _, refresh := range []func() (bool, error){c.identity.refresh, c.trusted.refresh} {
+		if loaded, err := refresh(); err != nil && !loaded {
+			return nil, err
+		} else if err != nil {
+			options.Log.Warn().Msg(err.Error())
+		}
 	}
 	return c, nil
 }
@@ -154,7 +155,11 @@ func (w *watched[T]) refresh() (changed bool, err error) {
 	value, err := w.load(w.store)
 	if err != nil {
 		w.retryAt = time.Now().Add(retryAfter)
-		return false, fmt.Errorf("%s %s: %w", w.kind, w.store.Path, err)
+		// A store with a flaw is better than none, but not than the one before it.
+		if _, usable := errors.AsType[flaw](err); usable && w.value == nil {
+			w.value, changed = value, true
+		}
+		return changed, fmt.Errorf("%s %s: %w", w.kind, w.store.Path, err)
 	}
 	w.value = value
 	return true, nil

@@ -2,6 +2,7 @@ package certs
 
 import (
 	"bytes"
+	"cmp"
 	"crypto"
 	"crypto/tls"
 	"crypto/x509"
@@ -11,12 +12,12 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/pavlo-v-chernykh/keystore-go/v4"
-	"github.com/youmark/pkcs8"
-	"software.sslmate.com/src/go-pkcs12"
+	"golang.org/x/text/encoding/charmap"
 )
 
 // maxStoreBytes is far above a bundle of every public authority.
@@ -27,6 +28,7 @@ var (
 	pemMark  = []byte("-----BEGIN ")
 
 	errPassword = errors.New("the password is wrong")
+	errNoLeaf   = errors.New("none of its certificates belongs to its private key")
 )
 
 // Store names a PEM, PKCS12 or JKS file. The format is told from the content,
@@ -38,10 +40,14 @@ type Store struct {
 	PasswordFile string
 }
 
+type privateKey = crypto.PrivateKey
+
 // contents is what a store holds.
 type contents struct {
-	key          crypto.PrivateKey // nil unless asked for
+	key          privateKey // nil unless asked for
 	certificates []*x509.Certificate
+	// unreadable says why a certificate was left out.
+	unreadable error
 }
 
 func (s Store) read(wantKey bool) (contents, error) {
@@ -70,7 +76,7 @@ func (s Store) read(wantKey bool) (contents, error) {
 	case wantKey && found.key == nil:
 		return found, errors.New("it holds no private key; a key store needs the key and its certificate in one file")
 	case len(found.certificates) == 0:
-		return found, errors.New("it holds no certificate")
+		return found, cmp.Or(found.unreadable, errors.New("it holds no certificate"))
 	}
 	return found, nil
 }
@@ -97,7 +103,7 @@ func readPEM(data []byte, password string, wantKey bool) (contents, error) {
 		var err error
 		switch {
 		case block.Type == "CERTIFICATE":
-			err = found.add(block.Bytes)
+			found.add(block.Bytes)
 		case wantKey && found.key == nil && strings.HasSuffix(block.Type, "PRIVATE KEY"):
 			found.key, err = parsePEMKey(block, password)
 		}
@@ -122,41 +128,27 @@ func parsePEMKey(block *pem.Block, password string) (crypto.PrivateKey, error) {
 	case password == "":
 		return nil, errors.New("its key is encrypted, and no password is set")
 	}
-	key, err := pkcs8.ParsePKCS8PrivateKey(block.Bytes, []byte(password))
-	switch {
-	case err == nil:
-		return key, nil
-	case strings.Contains(err.Error(), "incorrect password"):
-		return nil, errPassword
-	}
-	return nil, fmt.Errorf("cannot decrypt its key (%w); %s", err, convert)
-}
-
-func readPKCS12(data []byte, password string, wantKey bool) (contents, error) {
-	key, leaf, issuers, err := pkcs12.DecodeChain(data, password)
-	if err == nil {
-		return contents{key, append([]*x509.Certificate{leaf}, issuers...)}, nil
-	}
-	trusted, trustErr := pkcs12.DecodeTrustStore(data, password)
-	switch {
-	case trustErr == nil:
-		return contents{certificates: trusted}, nil
-	case errors.Is(err, pkcs12.ErrIncorrectPassword), errors.Is(err, pkcs12.ErrDecryption):
-		return contents{}, errPassword
-	case !wantKey:
-		err = trustErr
-	}
-	return contents{}, fmt.Errorf("it cannot be read as PEM, JKS or PKCS12: %w", err)
+	return decryptKey(block.Bytes, password)
 }
 
 func readJKS(data []byte, password string, wantKey bool) (contents, error) {
 	var found contents
 	store := keystore.New(keystore.WithOrderedAliases())
-	if err := store.Load(bytes.NewReader(data), []byte(password)); err != nil {
-		if strings.Contains(err.Error(), "invalid digest") {
-			return found, errPassword
-		}
+	// The library takes each byte for one of Java's characters, which is Latin-1.
+	latin1, beyond := charmap.ISO8859_1.NewEncoder().String(password)
+	// Apache ZooKeeper reads a password in zoo.cfg byte by byte too.
+	err := store.Load(bytes.NewReader(data), []byte(password))
+	if err != nil && beyond == nil && latin1 != password {
+		password, err = latin1, store.Load(bytes.NewReader(data), []byte(latin1))
+	}
+	switch {
+	case err == nil:
+	case !strings.Contains(err.Error(), "invalid digest"):
 		return found, fmt.Errorf("it is a damaged JKS file: %w", err)
+	case beyond != nil:
+		return found, errors.New("a JKS password may have only letters of Latin-1 here; change it with keytool -storepasswd and -keypasswd")
+	default:
+		return found, errPassword
 	}
 	for _, alias := range store.Aliases() {
 		// As in Java, a trust store also trusts the certificates of its own keys.
@@ -168,9 +160,7 @@ func readJKS(data []byte, password string, wantKey bool) (contents, error) {
 			chain = []keystore.Certificate{entry.Certificate}
 		}
 		if len(chain) > 0 {
-			if err := found.add(chain[0].Content); err != nil {
-				return found, err
-			}
+			found.add(chain[0].Content)
 		}
 	}
 	return found, nil
@@ -182,22 +172,54 @@ func readJKSKey(store keystore.KeyStore, alias, password string) (found contents
 		return found, fmt.Errorf("the key %q must have the same password as the store: %w", alias, err)
 	}
 	for _, certificate := range entry.CertificateChain {
-		if err := found.add(certificate.Content); err != nil {
-			return found, err
-		}
+		found.add(certificate.Content)
 	}
 	found.key, err = x509.ParsePKCS8PrivateKey(entry.PrivateKey)
 	return found, err
 }
 
-func (c *contents) add(der []byte) error {
-	certificate, err := x509.ParseCertificate(der)
-	if err != nil {
-		return fmt.Errorf("certificate %d: %w", len(c.certificates)+1, err)
+// add passes over a certificate that Go is stricter about than Java. A bundle of
+// authorities may well have one.
+func (c *contents) add(der []byte) {
+	if certificate, err := x509.ParseCertificate(der); err != nil {
+		c.unreadable = fmt.Errorf("certificate %d: %w", len(c.certificates)+1, err)
+	} else {
+		c.certificates = append(c.certificates, certificate)
 	}
-	c.certificates = append(c.certificates, certificate)
+}
+
+// certificateOf returns the certificate that belongs to a key, or nil.
+func (c *contents) certificateOf(key privateKey) *x509.Certificate {
+	signer, ok := key.(crypto.Signer)
+	if !ok {
+		return nil
+	}
+	public, _ := signer.Public().(interface{ Equal(crypto.PublicKey) bool })
+	for _, certificate := range c.certificates {
+		if public != nil && public.Equal(certificate.PublicKey) {
+			return certificate
+		}
+	}
 	return nil
 }
+
+// chainOf returns leaf and its issuers. A file may hold other certificates too, and
+// in any order.
+func (c *contents) chainOf(leaf *x509.Certificate) []*x509.Certificate {
+	chain := []*x509.Certificate{leaf}
+	for i := 0; i < len(chain); i++ {
+		for _, certificate := range c.certificates {
+			if bytes.Equal(certificate.RawSubject, chain[i].RawIssuer) && !slices.ContainsFunc(chain, certificate.Equal) {
+				chain = append(chain, certificate)
+			}
+		}
+	}
+	return chain
+}
+
+// flaw is an error that leaves a store usable, as it does in Apache ZooKeeper. It
+// comes together with what was read.
+type flaw struct{ error }
 
 // identity reads a key and its chain.
 func (s Store) identity() (*tls.Certificate, error) {
@@ -205,25 +227,15 @@ func (s Store) identity() (*tls.Certificate, error) {
 	if err != nil {
 		return nil, err
 	}
-	signer, ok := found.key.(crypto.Signer)
-	if !ok {
-		return nil, fmt.Errorf("a key of type %T cannot sign", found.key)
+	leaf := found.certificateOf(found.key)
+	if leaf == nil {
+		return nil, cmp.Or(found.unreadable, errNoLeaf)
 	}
-	public, _ := signer.Public().(interface{ Equal(crypto.PublicKey) bool })
-	identity := &tls.Certificate{PrivateKey: signer}
-	var issuers [][]byte
-	for _, certificate := range found.certificates {
-		if identity.Leaf == nil && public != nil && public.Equal(certificate.PublicKey) {
-			identity.Leaf = certificate
-		} else {
-			issuers = append(issuers, certificate.Raw)
-		}
+	identity := &tls.Certificate{PrivateKey: found.key, Leaf: leaf}
+	for _, certificate := range found.chainOf(leaf) {
+		identity.Certificate = append(identity.Certificate, certificate.Raw)
 	}
-	if identity.Leaf == nil {
-		return nil, errors.New("none of its certificates belongs to its private key")
-	}
-	identity.Certificate = append([][]byte{identity.Leaf.Raw}, issuers...)
-	return identity, checkDates(identity.Leaf)
+	return identity, checkDates(leaf)
 }
 
 // authorities reads whom to trust. An expired entry beside a valid one is usual
@@ -239,7 +251,7 @@ func (s Store) authorities() (*x509.CertPool, error) {
 		valid = valid || checkDates(certificate) == nil
 	}
 	if !valid {
-		return nil, checkDates(found.certificates[0])
+		return pool, checkDates(found.certificates[0])
 	}
 	return pool, nil
 }
@@ -247,9 +259,9 @@ func (s Store) authorities() (*x509.CertPool, error) {
 func checkDates(c *x509.Certificate) error {
 	switch now := time.Now(); {
 	case now.After(c.NotAfter):
-		return fmt.Errorf("the certificate %q expired on %s; renew it", c.Subject, c.NotAfter.UTC().Format(time.RFC3339))
+		return flaw{fmt.Errorf("the certificate %q expired on %s; renew it", c.Subject, c.NotAfter.UTC().Format(time.RFC3339))}
 	case now.Before(c.NotBefore):
-		return fmt.Errorf("the certificate %q is not valid before %s; check the clock", c.Subject, c.NotBefore.UTC().Format(time.RFC3339))
+		return flaw{fmt.Errorf("the certificate %q is not valid before %s; check the clock", c.Subject, c.NotBefore.UTC().Format(time.RFC3339))}
 	}
 	return nil
 }

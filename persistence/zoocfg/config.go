@@ -106,6 +106,7 @@ type TLS struct {
 	ClientAuth                 ClientAuth
 	Protocols, CipherSuites    []string
 	VerifyHosts, VerifyCallers bool
+	LookUpCallers              bool
 }
 
 // Features are the parts of the protocol that can be switched.

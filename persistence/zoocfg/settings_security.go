@@ -58,6 +58,7 @@ func peerTLSSettings(e *Ensemble) []setting {
 		{"portUnification", "false", boolean(&e.Unified), "Accept both TLS and plain connections there, while an ensemble changes over"},
 		{"ssl.quorum.hostnameVerification", "true", boolean(&e.TLS.VerifyHosts), "A member's certificate must be for the host in its server line"},
 		{"ssl.quorum.clientHostnameVerification", "true", boolean(&e.TLS.VerifyCallers), "With `false`, that holds only for the member that was dialed"},
+		{"ssl.quorum.allowReverseDnsLookup", "true", boolean(&e.TLS.LookUpCallers), "A server with no line may show a certificate for a name of its address, and not only for the address"},
 	}, tlsSettings("ssl.quorum.", &e.TLS))
 }
 

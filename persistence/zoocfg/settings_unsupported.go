@@ -93,7 +93,7 @@ func idleSettings() []setting {
 		alike("a sweep takes every container that has had children and is empty", "", "znode.container.maxPerMinute znode.container.maxNeverUsedIntervalMs"),
 		alike("renewed stores are always reloaded", "", "sslQuorumReloadCertFiles client.certReload"),
 		alike("a TLS handshake has 10 seconds", "", "ssl.handshakeDetectionTimeoutMillis ssl.quorum.handshakeDetectionTimeoutMillis"),
-		alike("names are never looked up from addresses", "", "ssl.allowReverseDnsLookup ssl.quorum.allowReverseDnsLookup IPAuthenticationProvider.*"),
+		alike("a client is known by the address of its socket alone", "", "ssl.allowReverseDnsLookup IPAuthenticationProvider.*"),
 		alike("it is for clients, and Apache's server ignores it too", "", "ssl.hostnameVerification client.secure sasl.client sasl.client.* sasl.clientconfig request.timeout disableAutoWatchReset"),
 		alike("Apache ignores it too; sessionRequireClientSASLAuth is what requires SASL", "", "requireClientAuthScheme jaasLoginRenew"),
 		alike("a client that fails SASL is always cut off", "", "allowSaslFailedClients"),

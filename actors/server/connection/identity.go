@@ -1,9 +1,6 @@
 package connection
 
 import (
-	"crypto/x509"
-	"crypto/x509/pkix"
-	"encoding/asn1"
 	"errors"
 	"fmt"
 	"slices"
@@ -16,6 +13,7 @@ import (
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/relay"
 	"github.com/troupe-zk/troupe/netio"
+	"github.com/troupe-zk/troupe/netio/certs"
 	"github.com/troupe-zk/troupe/netio/sasl"
 )
 
@@ -40,20 +38,10 @@ func newIdentity(settings *chain.Settings, conn netio.Conn) identity {
 	i := identity{settings: settings, trusted: len(settings.RequiredSchemes) == 0}
 	i.add(jute.ID{Scheme: acl.IP, ID: conn.RemoteAddr().Addr().Unmap().WithZone("").String()}, false)
 	if chain := conn.Certificates(); len(chain) > 0 {
-		name := subjectName(chain[0])
+		name := certs.SubjectName(chain[0])
 		i.add(jute.ID{Scheme: acl.X509, ID: name}, name != "" && name == settings.X509SuperUser)
 	}
 	return i
-}
-
-// subjectName gives the RFC 2253 form, as Java does. The parsed subject would put
-// the parts in an order of its own.
-func subjectName(certificate *x509.Certificate) string {
-	var subject pkix.RDNSequence
-	if _, err := asn1.Unmarshal(certificate.RawSubject, &subject); err != nil {
-		return certificate.Subject.String()
-	}
-	return subject.String()
 }
 
 func (i *identity) add(id jute.ID, super bool) {
@@ -86,6 +74,9 @@ func (c *connection) authenticate(ctx *stage.Context, r *relay.Request) {
 	}
 	if r.Body = reply.Bytes(); err != nil {
 		r.Refusal = jute.AuthFailed
+		if r.Op == jute.OpSASL && slices.Contains(c.identity.settings.RequiredSchemes, acl.SASL) {
+			r.Refusal = jute.SessionClosedRequireAuth
+		}
 		c.log(ctx, zerolog.WarnLevel).Err(err).Msg("a client failed to authenticate")
 	}
 }
