@@ -5,13 +5,14 @@ import (
 	"slices"
 	"time"
 
+	"github.com/troupe-zk/troupe/bench/sim/internal/model"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/netio"
 )
 
-// client is a ZooKeeper client that checks all that one session can see. It
-// speaks the wire protocol over the simulated network.
+// client is a ZooKeeper client. It speaks the wire protocol over the simulated
+// network; replies.go checks all that it is told.
 type client struct {
 	*process
 	c  *cluster
@@ -23,41 +24,66 @@ type client struct {
 	gone    bool
 	// pause is the mean time between its bursts of requests.
 	pause time.Duration
+	// It pings once it has sent nothing for pingAfter, and gives a server up that owes
+	// it an answer and has been silent for patience.
+	pingAfter, patience time.Duration
+	logins              []string
 
-	session  jute.SessionID
-	password [jute.PasswordSize]byte
+	session  *session // nil while it has none
 	timeout  time.Duration
 	lastZxid zab.Zxid
-	xid      jute.Xid
 	wire     *wire
-	// watches and seen hold, by register, the version at which a watch was set
-	// and the highest version seen.
-	watches, seen map[string]int32
+	// watches are those that it will set again on its next connection. The value says
+	// that the node did not exist.
+	watches map[model.Watch]bool
+	// seen holds the highest version seen of each register.
+	seen map[string]int32
 }
 
 // wire is one of a client's connections.
 type wire struct {
-	conn    netio.Conn
+	end *end
+	// serving is the process of server that took the connection.
 	server  *node
+	serving *process
 	frames  netio.Framer
-	ready   bool
-	pending []*call
+	session *session
 
-	heard, sent time.Duration
+	ready, readOnly, dialledInCalm bool
+	// deaf makes the client stop reading, and doomed says that it has given the server
+	// cause to hang up.
+	deaf, doomed bool
+	// superseded says that the session has since been resumed on another connection.
+	superseded bool
+
+	who     model.Caller
+	expects *model.Connection
+	zxid    zab.Zxid
+	// pending are the calls without a reply, and unlogged the writes without a record.
+	pending, unlogged []*call
+
+	dialled, heard, sent time.Duration
 }
 
-// call is a request that waits for its reply. answer gets a nil reader if the
-// connection is lost first.
-type call struct {
-	xid    jute.Xid
-	answer func(code jute.Code, body *jute.Reader)
+// addClient starts a client, which dials any server unless it is pinned to one.
+func (c *cluster) addClient(pinned *node) *client {
+	id, timeout := len(c.clients), c.tick*pick(c.world, c.sessionTicks...)
+	cl := &client{
+		process: c.newProcess(c.addHost(clientName(id))), c: c, id: id, pinned: pinned,
+		timeout: timeout, pingAfter: timeout / 6, patience: timeout * pick[time.Duration](c.world, 1, 1, 1, 4) / 2,
+		watches: map[model.Watch]bool{}, seen: map[string]int32{},
+	}
+	cl.onReady = cl.ensureRegisters
+	c.clients = append(c.clients, cl)
+	cl.connect()
+	return cl
 }
 
 func (cl *client) ready() bool { return cl.wire != nil && cl.wire.ready }
 
 // waiting reports whether a request other than a ping is unanswered.
 func (cl *client) waiting() bool {
-	return cl.wire != nil && slices.ContainsFunc(cl.wire.pending, func(c *call) bool { return c.xid != jute.XidPing })
+	return cl.wire != nil && slices.ContainsFunc(cl.wire.pending, func(c *call) bool { return c.Type != jute.OpPing })
 }
 
 func (cl *client) connect() {
@@ -73,34 +99,51 @@ func (cl *client) connect() {
 			cl.reconnectSoon()
 			return
 		}
-		w := &wire{conn: conn, server: server, heard: cl.now, sent: cl.now}
-		cl.wire = w
+		e := conn.(*end)
+		w := &wire{
+			end: e, server: server, serving: e.peer.owner, session: cl.session, expects: cl.c.model.Connect(),
+			who: model.Caller{IP: cl.host.ip, Unchecked: cl.c.skipACL}, dialled: cl.now, heard: cl.now, sent: cl.now,
+		}
+		cl.wire, w.dialledInCalm = w, cl.c.isCalm()
 		conn.Attach(func(e netio.Event) { cl.receive(w, e) })
-		var out jute.Writer
-		start := out.BeginFrame()
-		(&jute.ConnectRequest{
-			LastZxidSeen: cl.lastZxid, TimeoutMillis: int32(cl.timeout.Milliseconds()), Session: cl.session,
-			Password: cl.password[:], ReadOnly: cl.c.readOnly && cl.id%2 == 0, HasReadOnly: true,
-		}).Encode(&out)
-		out.EndFrame(start)
-		conn.Write(out.Bytes())
+		cl.greet(w)
 		conn.Receive()
 		cl.keepAlive(w)
 	})
+}
+
+func (cl *client) greet(w *wire) {
+	hello := jute.ConnectRequest{
+		LastZxidSeen: cl.lastZxid, TimeoutMillis: int32(cl.timeout.Milliseconds()), Password: make([]byte, jute.PasswordSize),
+		ReadOnly: cl.c.readOnly && cl.id%2 == 0, HasReadOnly: true,
+	}
+	if s := w.session; s != nil {
+		hello.Session, hello.Password = s.id, s.password[:]
+		s.wires, s.sent = append(s.wires, w), cl.now
+	}
+	var out jute.Writer
+	start := out.BeginFrame()
+	hello.Encode(&out)
+	out.EndFrame(start)
+	w.end.Write(out.Bytes())
 }
 
 func (cl *client) reconnectSoon() { cl.later(cl.between(0, cl.c.tick/2), cl.connect) }
 
 func (cl *client) keepAlive(w *wire) {
 	cl.later(cl.timeout/6, func() {
+		owedSince := w.dialled
+		if len(w.pending) > 0 {
+			owedSince = max(w.heard, w.pending[0].sent)
+		}
 		switch {
 		case w != cl.wire || cl.gone:
 			return
-		case cl.now-w.heard > 2*cl.timeout/3:
+		case (!w.ready || len(w.pending) > 0) && cl.now-owedSince > cl.patience:
 			cl.hangUp(w)
 			return
-		case w.ready && cl.now-w.sent >= cl.timeout/6:
-			cl.sendAs(w, jute.XidPing, jute.OpPing, nil, func(jute.Code, *jute.Reader) {})
+		case w.ready && cl.now-w.sent >= cl.pingAfter:
+			cl.ask(request(jute.OpPing, ""), nil)
 		}
 		cl.keepAlive(w)
 	})
@@ -108,7 +151,7 @@ func (cl *client) keepAlive(w *wire) {
 
 // hangUp ends a connection, and dials again if it was the current one.
 func (cl *client) hangUp(w *wire) {
-	w.conn.Abort()
+	w.end.Abort()
 	if w == cl.wire {
 		cl.wire = nil
 		cl.reconnectSoon()
@@ -116,40 +159,32 @@ func (cl *client) hangUp(w *wire) {
 	pending := w.pending
 	w.pending = nil
 	for _, c := range pending {
-		c.answer(jute.ConnectionLoss, nil)
+		c.finish(model.Reply{Code: jute.ConnectionLoss})
 	}
 }
 
-func (cl *client) send(op jute.OpCode, body jute.Message, answer func(jute.Code, *jute.Reader)) {
-	cl.xid++
-	cl.sendAs(cl.wire, cl.xid, op, body, answer)
-}
-
-func (cl *client) sendAs(w *wire, xid jute.Xid, op jute.OpCode, body jute.Message, answer func(jute.Code, *jute.Reader)) {
-	var out jute.Writer
-	start := out.BeginRequest(xid, op)
-	if body != nil {
-		body.Encode(&out)
-	}
-	out.EndFrame(start)
-	w.conn.Write(out.Bytes())
-	w.sent, w.pending = cl.now, append(w.pending, &call{xid, answer})
-	if cl.trace != nil && op != jute.OpPing {
-		cl.logf("%s sends %v #%d to %s", cl.host.name, op, xid, w.server.name)
-	}
+// move goes to another connection while the old one still has requests under way.
+func (cl *client) move() {
+	w := cl.wire
+	cl.wire = nil
+	cl.later(cl.timeout, func() { cl.hangUp(w) })
+	cl.connect()
 }
 
 func (cl *client) receive(w *wire, e netio.Event) {
 	if e.Err != nil {
+		cl.logf("%s loses its connection to %s: %v", cl.host.name, w.server.name, e.Err)
+		cl.c.checkHangUp(cl, w)
 		cl.hangUp(w)
 	}
 	if e.Data == nil {
 		return
 	}
 	w.heard = cl.now
-	w.frames.Add(e.Data)
-	w.conn.Receive()
-	for !w.conn.(*end).closed {
+	if w.frames.Add(e.Data); !w.deaf {
+		w.end.Receive()
+	}
+	for !w.end.closed && cl.failure == nil {
 		frame, _ := w.frames.Next(math.MaxInt32)
 		if frame == nil {
 			return
@@ -160,82 +195,71 @@ func (cl *client) receive(w *wire, e netio.Event) {
 		} else {
 			cl.handshake(w, r)
 		}
-		if err := r.Err(); err != nil {
-			cl.failf("%s got a malformed frame: %v", cl.host.name, err)
+		if r.Err() != nil || r.Len() > 0 {
+			cl.failf("%s got a malformed frame, with %d bytes left over: %v", cl.host.name, r.Len(), r.Err())
 		}
 	}
 }
 
 func (cl *client) handshake(w *wire, r *jute.Reader) {
 	var reply jute.ConnectReply
-	reply.Decode(r)
-	if reply.Session == 0 {
-		cl.c.ledger.reportedExpired(cl.session)
+	if reply.Decode(r); reply.Session == 0 {
+		cl.c.checkReportedExpired(w.session)
 		cl.forgetSession()
 		cl.hangUp(w)
 		return
 	}
-	if cl.session != 0 && reply.Session != cl.session {
-		cl.failf("%s asked for session %v and was given %v", cl.host.name, cl.session, reply.Session)
-	}
 	cl.logf("%s has session %v on %s", cl.host.name, reply.Session, w.server.name)
-	if reply.ReadOnly {
+	if w.ready, w.readOnly, w.who.Session = true, reply.ReadOnly, reply.Session; w.readOnly {
 		cl.reached.add(pathReadOnly)
 	}
-	w.ready, cl.session, cl.password = true, reply.Session, reply.Password
-	if len(cl.watches) > 0 {
-		replay := &jute.SetWatchesRequest{RelativeZxid: cl.lastZxid, Data: sortedKeys(cl.watches)}
-		cl.sendAs(w, jute.XidSetWatches, jute.OpSetWatches, replay, func(jute.Code, *jute.Reader) {})
+	cl.c.checkHandshake(cl, w, &reply)
+	cl.session = w.session
+	for _, login := range cl.logins {
+		cl.login(login)
 	}
+	cl.replayWatches()
 	if cl.onReady != nil {
 		cl.onReady()
 	}
 }
 
+// login must precede a connection's watches: its reply has no zxid, so the model could
+// not tell which events are judged by the new identity.
+func (cl *client) login(login string) {
+	w := cl.wire
+	w.who.Logins = append(slices.Clip(w.who.Logins), login)
+	if login == superLogin {
+		w.who.Super, w.who.Unchecked = true, true
+	}
+	cl.ask(model.Request{Op: jute.Op{Type: jute.OpAuth, Path: "digest", Data: []byte(login)}}, nil)
+}
+
+func (cl *client) replayWatches() {
+	if len(cl.watches) == 0 {
+		return
+	}
+	replay := new(jute.SetWatches2Request)
+	lists := map[jute.WatcherType]*[]string{
+		jute.WatcherData: &replay.Data, jute.WatcherChildren: &replay.Child,
+		jute.WatcherPersistent: &replay.Persistent, jute.WatcherRecursive: &replay.Recursive,
+	}
+	for watch, absent := range cl.watches {
+		list := lists[watch.Kind]
+		if absent {
+			list = &replay.Exist
+		}
+		place, _ := slices.BinarySearch(*list, watch.Path)
+		*list = slices.Insert(*list, place, watch.Path)
+	}
+	r := request(jute.OpSetWatches2, "")
+	if r.Replay, replay.RelativeZxid = replay, cl.lastZxid; len(replay.Persistent)+len(replay.Recursive) == 0 {
+		r.Type = jute.OpSetWatches
+	}
+	cl.ask(r, nil)
+}
+
 func (cl *client) forgetSession() {
-	cl.session = 0
+	cl.session = nil
 	clear(cl.watches)
-}
-
-func (cl *client) reply(w *wire, r *jute.Reader) {
-	var header jute.ReplyHeader
-	header.Decode(r)
-	current := w == cl.wire
-	if header.Xid == jute.XidEvent {
-		var event jute.Event
-		event.Decode(r)
-		if _, armed := cl.watches[event.Path]; current && !armed {
-			cl.failf("invariant 9: %s got an event for %s before the reply that set the watch", cl.host.name, event.Path)
-		} else if current {
-			delete(cl.watches, event.Path)
-		}
-		return
-	}
-	if len(w.pending) == 0 || w.pending[0].xid != header.Xid {
-		cl.failf("invariant 9: %s got reply #%d out of order from %s", cl.host.name, header.Xid, w.server.name)
-		return
-	}
-	if current && header.Zxid != jute.NoZxid && header.Zxid != 0 {
-		if header.Zxid < cl.lastZxid {
-			cl.failf("invariant 9: %s saw zxid %v after %v, from %s", cl.host.name, header.Zxid, cl.lastZxid, w.server.name)
-		}
-		cl.lastZxid = header.Zxid
-	}
-	c := w.pending[0]
-	w.pending = w.pending[1:]
-	if cl.trace != nil && header.Xid != jute.XidPing {
-		cl.logf("%s gets %v for #%d at %v", cl.host.name, header.Code, header.Xid, header.Zxid)
-	}
-	c.answer(header.Code, r)
-}
-
-// observe checks a version of a register that a reply has shown.
-func (cl *client) observe(path string, version int32) {
-	if version < cl.seen[path] {
-		cl.failf("invariant 9: %s saw version %d of %s after version %d", cl.host.name, version, path, cl.seen[path])
-	}
-	if armed, ok := cl.watches[path]; ok && version > armed {
-		cl.failf("invariant 9: %s saw version %d of %s before the event for its watch on version %d", cl.host.name, version, path, armed)
-	}
-	cl.seen[path] = version
 }

@@ -4,27 +4,17 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/rs/zerolog"
 
-	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/stage"
+	"github.com/troupe-zk/troupe/bench/sim/internal/model"
+	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/persistence/vfs"
 )
-
-// shape is an ensemble and its settings.
-type shape struct {
-	// spares start outside the membership, and need reconfig.
-	voters, observers, spares int
-
-	reconfig, readOnly, localSessions, diskless bool
-
-	limits       contract.Limits
-	segmentBytes int64
-	retain       int
-}
 
 // cluster is one run's servers and clients, and what is known to be true of them.
 type cluster struct {
@@ -32,50 +22,43 @@ type cluster struct {
 	shape
 	tick   time.Duration
 	system *stage.System
+	stages []*stage.Stage
 
-	nodes   []*node
-	clients []*client
-	ledger  *ledger
-	history history
-	// diskTime is about how long an actor that uses the disk waits for its turn, and
-	// stalling the chance that any actor waits far longer.
-	diskTime time.Duration
+	nodes    []*node
+	clients  []*client
+	sessions map[jute.SessionID]*session
+	ledger   *ledger
+	history  history
+	judge
+	calm
+
+	// stalling is the chance that an actor waits very long for its turn.
 	stalling float64
-	// quiet is set once faults and load have stopped.
-	quiet bool
+	// wireTrap, if set, sees each message between members, and reports that it has sprung.
+	wireTrap func(from, to *node, m zab.Message) bool
+	// quiet is set once the faults have stopped, and idle once the load has.
+	quiet, idle bool
 	// over ends a run that has passed early.
 	over bool
 }
 
-// randomShape keeps every limit tiny, so that each path is taken often.
-func randomShape(w *world) shape {
-	s := shape{
-		voters: pick(w, 1, 3, 3, 3, 3, 3, 5, 5), segmentBytes: pick[int64](w, 300, 1500, 8000), retain: pick(w, 1, 2, 3),
-		limits: contract.Limits{
-			SnapCount: pick(w, 8, 40, 200), ChunkBytes: pick(w, 100, 1000, 10_000), WindowBytes: pick(w, 200, 2000, 100_000),
-			Credit:       zab.Credit{Requests: pick(w, 3, 20, 1000), Bytes: pick(w, 2000, 100_000)},
-			BacklogBytes: pick(w, 40_000, 1<<20), MaxCounter: pick[uint32](w, 0, 0, 0, 30, 120),
-		},
+// systems holds actor systems that no run uses, since they are costly to make.
+var systems = sync.Pool{New: func() any { return stage.NewSystem(zerolog.Nop()) }}
+
+// dismantle gives the actor system up, without an actor left in it.
+func (c *cluster) dismantle() {
+	for _, st := range c.stages {
+		st.Abandon()
 	}
-	if s.voters > 1 {
-		s.observers, s.diskless = pick(w, 0, 0, 1), w.chance(0.3)
-		s.reconfig, s.readOnly, s.localSessions = w.chance(0.3), w.chance(0.25), w.chance(0.25)
-	}
-	if s.reconfig {
-		s.spares = pick(w, 0, 1, 2)
-	}
-	return s
+	systems.Put(c.system)
 }
 
 func newCluster(seed uint64, trace io.Writer, choose func(*world) shape) *cluster {
 	w := newWorld(seed, trace)
-	c := &cluster{shape: choose(w), tick: 200 * time.Millisecond, system: stage.NewSystem(zerolog.Nop())}
-	c.network = &network{
-		world: w, hosts: map[string]*host{}, cut: map[route]bool{},
-		latency: pick(w, 100*time.Microsecond, time.Millisecond, 5*time.Millisecond), buffer: pick(w, 300, 4000, 64_000),
-	}
-	c.diskTime = pick(w, 100*time.Microsecond, 2*time.Millisecond, 10*time.Millisecond)
-	c.tap = c.tapWire
+	c := &cluster{shape: choose(w), tick: 200 * time.Millisecond, system: systems.Get().(*stage.System), sessions: map[jute.SessionID]*session{}}
+	c.network = &network{world: w, hosts: map[string]*host{}, cut: map[route]bool{}, usualDelay: c.latency, socketBytes: c.buffer, tap: c.tapWire}
+	c.judge = judge{model: model.New(c.enforceQuota), origins: map[origin]*call{}}
+	c.calm = calm{exempt: map[*node]bool{}, dueFrom: map[dueNode]time.Duration{}}
 	w.logf("%+v", c.shape)
 
 	var members []zab.Member
@@ -86,21 +69,22 @@ func newCluster(seed uint64, trace io.Writer, choose func(*world) shape) *cluste
 		c.nodes, members = append(c.nodes, n), append(members, n.member(id > c.voters && id <= c.voters+c.observers))
 	}
 	listed := members[:c.voters+c.observers]
-	c.ledger = newLedger(c, membership(listed))
+	c.ledger = newLedger(c, c.membership(listed))
 	for i, n := range c.nodes {
 		switch {
 		case c.standalone():
 		case i < len(listed):
 			n.config = c.ledger.config
 		default:
-			n.config = membership(append(slices.Clone(listed), members[i]))
+			n.config = c.membership(append(slices.Clone(listed), members[i]))
 		}
 	}
+	c.after(0, c.patrol)
 	return c
 }
 
-func membership(members []zab.Member) *zab.Membership {
-	config, err := zab.NewMembership(0, members, false)
+func (c *cluster) membership(members []zab.Member) *zab.Membership {
+	config, err := zab.NewMembership(0, members, c.weights != nil)
 	if err != nil {
 		panic(err)
 	}
@@ -113,36 +97,25 @@ func (c *cluster) newProcess(h *host) *process {
 	return &process{world: c.world, host: h, born: c.now, rate: 1}
 }
 
-// addClient starts a client, which dials any server unless it is pinned to one.
-func (c *cluster) addClient(pinned *node) *client {
-	id := len(c.clients)
-	cl := &client{
-		process: c.newProcess(c.addHost(fmt.Sprintf("c%d", id))), c: c, id: id, pinned: pinned,
-		timeout: c.tick * pick[time.Duration](c.world, 3, 6, 12), watches: map[string]int32{}, seen: map[string]int32{},
-	}
-	cl.onReady = cl.ensureRegisters
-	c.clients = append(c.clients, cl)
-	cl.connect()
-	return cl
-}
+func clientName(id int) string { return fmt.Sprintf("c%d", id) }
 
 // abandon has a client vanish without closing its session.
 func (c *cluster) abandon(cl *client) {
-	c.logf("%s abandons session %v", cl.host.name, cl.session)
+	c.logf("%s abandons its session", cl.host.name)
 	cl.gone, cl.wire = true, nil
 	cl.die(c.chance(0.5))
 }
 
 func (c *cluster) replace(cl *client) {
 	c.abandon(cl)
-	c.addClient(nil).work(cl.pause)
+	c.addWorker(cl.pinned, cl.pause)
 }
 
 // leader returns the serving leader of the highest epoch, or nil.
 func (c *cluster) leader() (leader *node) {
 	for _, n := range c.nodes {
 		role := n.status().Role
-		if (role == zab.Leading || role == zab.Standalone) && (leader == nil || n.status().Epoch > leader.status().Epoch) {
+		if (role == zab.Leading || role == zab.Standalone) && !c.exempt[n] && (leader == nil || n.status().Epoch > leader.status().Epoch) {
 			leader = n
 		}
 	}
@@ -159,35 +132,56 @@ func (c *cluster) await(what string, holds func() bool) {
 	}
 }
 
-// settle stops all faults, and checks invariant 12.
-func (c *cluster) settle() {
+// endFaults undoes every fault that lasts, and starts every member.
+func (c *cluster) endFaults() {
+	if c.quiet {
+		return
+	}
 	c.logf("faults stop")
-	c.quiet, c.lagging, c.stalling = true, 0, 0
+	c.quiet, c.tolerated, c.lagging, c.stalling, c.slowDials, c.wireTrap = true, false, 0, 0, 0, nil
+	c.disturb(0)
+	clear(c.exempt)
 	for _, n := range c.nodes {
 		n.disarm()
 		n.start()
 	}
 	c.heal()
+}
+
+// settle stops all faults and the load, and checks invariant 12.
+func (c *cluster) settle() {
+	c.endFaults()
+	c.idle = true
 	c.await("invariant 12: one leader has every member in sync", c.converged)
 	for _, cl := range c.clients {
 		cl.pinned = nil
 		c.awaitWrite(cl)
 	}
-	c.await("invariant 12: every request is answered, and every abandoned session and due node is gone", func() bool {
-		return c.converged() && c.ledger.tidy() && !slices.ContainsFunc(c.clients, (*client).waiting)
+	c.awaitSlowly("invariant 12: every request is answered, and every abandoned session and due node is gone", func() bool {
+		return c.converged() && c.tidy() && !slices.ContainsFunc(c.clients, (*client).waiting)
 	})
 	c.compareTrees()
 }
 
-func (c *cluster) converged() bool {
-	leader := c.leader()
-	return leader != nil && !slices.ContainsFunc(c.nodes, func(n *node) bool {
-		if _, listed := c.ledger.config.Member(n.id); !listed {
+// awaitSlowly is await for a condition that is too costly to test after every event.
+func (c *cluster) awaitSlowly(what string, holds func() bool) {
+	next := c.now
+	c.await(what, func() bool {
+		if c.now < next {
 			return false
 		}
-		return !n.up() || !n.server.Serving() || n.status().Leader != leader.id || n.status().Epoch != leader.status().Epoch ||
-			n.server.Tree().Applied() != c.ledger.last()
+		next = c.now + c.tick/8
+		return holds()
 	})
+}
+
+func (c *cluster) converged() bool {
+	behind := func(n *node) bool { return c.mustWork(n) && (!n.up() || n.server.Tree().Applied() != c.ledger.last()) }
+	return !slices.ContainsFunc(c.nodes, behind) && c.straggler() == nil
+}
+
+func (c *cluster) isQuorumWithout(absent ...*node) bool {
+	return isQuorum(c.ledger.config, func(id zab.ServerID) bool { return !slices.Contains(absent, c.nodes[id-1]) })
 }
 
 // awaitWrite has a client write until it is told that it has.
@@ -206,4 +200,13 @@ func (c *cluster) awaitWrite(cl *client) {
 		}
 		return cl.gone || op != nil && op.succeeded()
 	})
+}
+
+func (c *cluster) nodeOn(h *host) *node {
+	for _, n := range c.nodes {
+		if n.host == h {
+			return n
+		}
+	}
+	return nil
 }

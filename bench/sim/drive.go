@@ -92,7 +92,7 @@ func (n *node) view() *view {
 		return n.viewed
 	}
 	v := new(view)
-	opts := store.Options{FS: n.disk.Durable().Mount(), DataDir: dataDir, ReadOnly: true}
+	opts := store.Options{FS: n.disk.Durable().Mount(), DataDir: dataDir, LogDir: n.c.logDir(), ReadOnly: true}
 	switch s, err := store.Open(opts, func(zab.Zxid, io.Reader) error { return nil }); {
 	case errors.Is(err, fs.ErrNotExist):
 		v.Blank = true

@@ -3,11 +3,9 @@ package main
 import (
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
-	"github.com/troupe-zk/troupe/actors/quorum/election"
-	"github.com/troupe-zk/troupe/actors/quorum/logwriter"
-	"github.com/troupe-zk/troupe/actors/quorum/role"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/persistence/vfs"
 )
@@ -19,38 +17,6 @@ var (
 	errDiskFull = errors.New(injected + ": no space left on device")
 	errFsync    = errors.New(injected + ": input/output error")
 )
-
-// faults are all that can go wrong. Each run uses a random part of them, so that
-// no kind is always drowned out by the others.
-var faults = []func(*cluster, *node){
-	(*cluster).crash, (*cluster).crash, (*cluster).crashOnDisk, (*cluster).crashInSync, (*cluster).crashInSync, (*cluster).crashAll,
-	(*cluster).stop, (*cluster).partition, (*cluster).partition, (*cluster).resetLinks, (*cluster).pauseProcess, (*cluster).stallActor,
-	(*cluster).fillDisk, (*cluster).failFsync, (*cluster).damage, (*cluster).wipe, (*cluster).panicSoon,
-}
-
-// play is a random run: load and faults for a while, and then calm.
-func (c *cluster) play() {
-	for _, n := range c.nodes {
-		c.after(c.between(0, c.tick), n.start)
-	}
-	pause := c.tick * pick[time.Duration](c.world, 1, 2, 4) / 2
-	for range 2 + c.rand.IntN(3) {
-		c.addClient(nil).work(pause)
-	}
-	c.lagging, c.stalling = pick(c.world, 0, 0, 0.002, 0.02), pick(c.world, 0, 0, 0.0005, 0.003)
-	chosen := slices.DeleteFunc(slices.Clone(faults), func(func(*cluster, *node)) bool { return c.chance(0.4) })
-	gap := c.tick * pick[time.Duration](c.world, 1, 3, 6)
-	for end := c.now + 40*c.tick; c.now < end && c.failure == nil && !c.over; {
-		c.runFor(c.between(0, 2*gap))
-		victim := c.leader()
-		if victim == nil || c.chance(0.55) {
-			victim = pick(c.world, c.nodes...)
-		}
-		if len(chosen) > 0 && victim.up() {
-			pick(c.world, chosen...)(c, victim)
-		}
-	}
-}
 
 func (c *cluster) spell() time.Duration {
 	return c.between(0, c.tick*pick[time.Duration](c.world, 1, 6, 14))
@@ -87,30 +53,10 @@ func (c *cluster) strikeWithin(n *node, operations int, strike func()) {
 	}
 }
 
-// crashInSync restarts a member, and then strikes it or its leader during the
-// election or the sync that follows.
-func (c *cluster) crashInSync(n *node) {
-	c.crash(n)
-	target, left := pick(c.world, n, n, pick(c.world, c.nodes...)), c.rand.IntN(4)
-	target.trap = func(_ *stage.Ref, msg stage.Message) bool {
-		switch msg.(type) {
-		case election.Elected, logwriter.StoreMeta, logwriter.Truncate, logwriter.BeginSnap, logwriter.SnapData, logwriter.AckTo, role.Established:
-			left--
-		}
-		if left >= 0 {
-			return false
-		}
-		victim := target
-		if id := target.status().Leader; id > 0 && c.chance(0.3) {
-			victim = c.nodes[id-1]
-		}
-		pick(c.world, (*cluster).crash, (*cluster).crashOnDisk, (*cluster).crashOnDisk, (*cluster).partition)(c, victim)
-		return true
-	}
-}
-
 func (c *cluster) stop(n *node) {
 	c.logf("%s is told to stop", n.name)
+	c.disturb(0)
+	n.process.stopping = true
 	n.process.do(n.server.Stop)
 }
 
@@ -122,6 +68,13 @@ func (c *cluster) partition(n *node) {
 			inside = append(inside, other)
 		}
 	}
+	c.separate(inside)
+}
+
+// cutOff is a partition with a single member inside.
+func (c *cluster) cutOff(n *node) { c.separate([]*node{n}) }
+
+func (c *cluster) separate(inside []*node) {
 	var routes []route
 	out, in, leaky := c.chance(0.85), c.chance(0.85), c.chance(0.2)
 	for _, a := range inside {
@@ -138,7 +91,7 @@ func (c *cluster) partition(n *node) {
 		}
 	}
 	if c.setCut(routes, true); c.chance(0.3) {
-		c.hangUpOn(n)
+		c.hangUpOn(inside[0])
 	}
 	c.after(c.spell(), func() { c.setCut(routes, false) })
 }
@@ -146,7 +99,14 @@ func (c *cluster) partition(n *node) {
 func (c *cluster) setCut(routes []route, cut bool) {
 	for _, r := range routes {
 		c.logf("the route from %s to %s is cut: %v", r.from.name, r.to.name, cut)
-		c.cut[r] = cut
+		if cut {
+			c.cut[r] = true
+		} else if c.cut[r] {
+			delete(c.cut, r)
+		} else {
+			continue
+		}
+		c.disturb(0)
 	}
 	if !cut {
 		c.retry()
@@ -155,6 +115,7 @@ func (c *cluster) setCut(routes []route, cut bool) {
 
 // hangUpOn resets the far ends of a member's links. Cut off, it learns nothing of that.
 func (c *cluster) hangUpOn(n *node) {
+	c.disturb(0)
 	for _, e := range n.process.ends {
 		if e.port != clientPort && e.peer.ended == nil {
 			e.peer.ended = errReset
@@ -172,19 +133,22 @@ func (c *cluster) resetLinks(n *node) {
 	}
 }
 
-func (c *cluster) pauseProcess(n *node) {
+func (c *cluster) pauseProcess(n *node) { c.pause(n, c.spell()) }
+
+func (c *cluster) pause(n *node, d time.Duration) {
 	c.logf("%s is paused", n.name)
+	c.delayFor(d)
 	p := n.process
 	p.paused = true
-	c.after(c.spell(), p.resume)
+	c.after(d, p.resume)
 }
 
 // stallActor is a slow disk, or a goroutine that gets no time.
 func (c *cluster) stallActor(n *node) {
-	kind := pick(c.world, "sync", "sync", "sync", "final", "snapshotter", "learner-handler", "send-ack", "election", "peer", "prep", "connection")
+	kind := pick(c.world, "sync", "sync", "sync", "final", "snapshotter", "learner-handler", "send-ack", "election", "peer", "prep", "connection",
+		"leader", "follower", "session-tracker")
 	c.logf("%s has its %s stalled", n.name, kind)
-	n.hold(kind)
-	c.after(c.spell(), func() { n.release(kind) })
+	n.holdFor(kind, c.spell())
 }
 
 // fillDisk lasts across restarts, until someone makes room.
@@ -192,6 +156,9 @@ func (c *cluster) fillDisk(n *node) {
 	c.logf("%s has a full disk", n.name)
 	until := c.now + c.spell()
 	n.diskTrap = func(op vfs.Op, _ string) error {
+		if c.now > until {
+			n.diskTrap = nil
+		}
 		if c.now > until || op != vfs.OpWrite && op != vfs.OpCreate {
 			return nil
 		}
@@ -216,19 +183,13 @@ func (c *cluster) failFsync(n *node) {
 	}
 }
 
-// mayLose reports whether blank and damaged voters would stay a minority with n among
-// them. Under reconfig any member may become one voter of three.
+// mayLose reports whether the voters that are neither blank nor damaged would be a quorum
+// without n. Under reconfig any member may become one voter of three.
 func (c *cluster) mayLose(n *node) bool {
-	room := (c.voters - 1) / 2
-	if c.reconfig {
-		room = 1
-	}
-	for _, other := range c.nodes {
-		if (other == n || other.suspect() || !other.view().Bound && !other.keepsNothing()) && (c.reconfig || c.ledger.config.IsVoter(other.id)) {
-			room--
-		}
-	}
-	return room >= 0
+	lost := slices.DeleteFunc(slices.Clone(c.nodes), func(other *node) bool {
+		return other != n && !other.suspect() && (other.view().Bound || other.keepsNothing())
+	})
+	return c.isQuorumWithout(lost...) && (!c.reconfig || len(lost) == 1)
 }
 
 func (c *cluster) damage(n *node) {
@@ -247,7 +208,8 @@ func (c *cluster) wipe(n *node) {
 func (c *cluster) panicSoon(n *node) {
 	seen, left := map[string]bool{}, c.rand.IntN(18)
 	n.trap = func(to *stage.Ref, _ stage.Message) bool {
-		if seen[to.Kind()] && !c.chance(0.01) {
+		// A user's processor is restarted with its mailbox, so only its own code may panic.
+		if strings.Contains(to.Kind(), ":") || seen[to.Kind()] && !c.chance(0.01) {
 			return false
 		}
 		seen[to.Kind()] = true

@@ -25,6 +25,7 @@ type operation struct {
 	path    string
 	isWrite bool
 	expect  int32
+	call    *call
 
 	// began and finished count calls and returns, which is all the time that
 	// linearizability needs.
@@ -83,14 +84,18 @@ func (c *cluster) checkHistory() {
 	}
 	byRegister := map[string][]porcupine.Operation{}
 	for _, op := range c.history.operations {
-		version, committed := c.ledger.writes[op.value]
+		outcome := op.call.want
+		committed := op.call.zxid != 0 && outcome.Verdict() == jute.OK
+		if len(outcome.Results) > 0 {
+			outcome = outcome.Results[0]
+		}
 		switch {
 		case !op.isWrite:
 		case op.code == jute.OK && !committed:
 			c.failf("invariant 10: write %d to %s was acknowledged and is not committed", op.value, op.path)
 		case op.code == jute.ConnectionLoss && committed:
 			// Its outcome was unknown, so it may take effect at any time after its call.
-			op.code, op.version, op.finished = jute.OK, version, math.MaxInt64
+			op.code, op.version, op.finished = jute.OK, outcome.Stat.Version, math.MaxInt64
 		case op.code != jute.OK && committed:
 			c.failf("invariant 10: write %d to %s was refused with %v and is committed", op.value, op.path, op.code)
 		}

@@ -11,16 +11,16 @@ import (
 	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/quorum/election"
 	"github.com/troupe-zk/troupe/actors/quorum/logwriter"
-	"github.com/troupe-zk/troupe/actors/server/session"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/pack"
-	"github.com/troupe-zk/troupe/messages/relay"
 	"github.com/troupe-zk/troupe/messages/zab"
-	"github.com/troupe-zk/troupe/persistence/tree"
 )
 
-// The invariants are numbered as in docs/reliability.md. Those about clients are in
-// client.go and history.go, and those about commits in ledger.go.
+// The invariants are numbered as in docs/testing.md. Those about members' disks and
+// messages are here, and those about commits in ledger.go.
+
+// firstBlock is about how much of an image the tree encodes at a time.
+const firstBlock = 32 << 10
 
 func leads(role *stage.Ref) bool { return role.Name() == "leader" || role.Name() == "standalone" }
 
@@ -34,7 +34,7 @@ func (c *cluster) tapActor(n *node, to *stage.Ref, msg stage.Message) {
 	case contract.Propose:
 		if to.Name() == "proposal" {
 			for _, record := range m.Records {
-				l.propose(n, role, record)
+				l.propose(n, record)
 			}
 		}
 	case logwriter.Append:
@@ -62,15 +62,9 @@ func (c *cluster) tapActor(n *node, to *stage.Ref, msg stage.Message) {
 		if v := n.view(); !m.Standing.Abstains && !n.hasFlip() && m.Standing.Position != v.position() {
 			c.failf("invariant 5: %s votes with %+v, and its disk holds %+v", n.name, m.Standing.Position, v.position())
 		}
-	case session.Track:
-		l.hear(role, m.Session, m.Timeout)
-	case relay.Touch:
-		if role != nil && leads(role) {
-			l.hear(role, m.Session, m.Timeout)
-		}
-	case []relay.Touch:
-		for _, touch := range m {
-			l.hear(role, touch.Session, touch.Timeout)
+	case stage.Started:
+		if leads(to) {
+			n.elected = c.now
 		}
 	case contract.Exhausted:
 		if leads(to) {
@@ -80,6 +74,8 @@ func (c *cluster) tapActor(n *node, to *stage.Ref, msg stage.Message) {
 		c.checkFailure(n, m.Child, m.Err)
 	case stage.Restarted:
 		c.checkFailure(n, m.Child, m.Err)
+	default:
+		c.noteOrigins(msg)
 	}
 }
 
@@ -132,25 +128,6 @@ func (c *cluster) checkTree(n *node) {
 	}
 }
 
-// compareTrees is invariant 7, node by node, once all members have caught up.
-func (c *cluster) compareTrees() {
-	contents := func(t *tree.Tree) map[string]any {
-		all := map[string]any{"sessions": t.Sessions()}
-		for node := range t.Nodes {
-			if node.Path != tree.ConfigPath {
-				all[node.Path] = node
-			}
-		}
-		return all
-	}
-	want := contents(c.ledger.tree)
-	for _, n := range c.nodes {
-		if _, listed := c.ledger.config.Member(n.id); listed && !reflect.DeepEqual(contents(n.server.Tree()), want) {
-			c.failf("invariant 7: the tree of %s differs from the committed history", n.name)
-		}
-	}
-}
-
 func (c *cluster) checkBoot(n *node) {
 	for _, path := range n.disk.Paths() {
 		if len(n.disk.Bytes(path)) < n.marked[path] {
@@ -183,7 +160,7 @@ func (c *cluster) checkDisk(n *node) {
 		theirs, ours := other.view().position(), v.position()
 		return !other.suspect() && (theirs.Epoch < ours.Epoch || theirs.Epoch == ours.Epoch && theirs.Zxid <= ours.Zxid)
 	}
-	if isMajority(c.ledger.config, outranked) {
+	if isQuorum(c.ledger.config, outranked) {
 		c.failf("invariant 4: %s lacks %v, which is committed, and has the best history of some quorum", n.name, last)
 	}
 }
@@ -206,6 +183,9 @@ func (c *cluster) tapWire(from *end, data []byte) {
 			c.logf("%s → %s %s", c.nodes[i].name, from.peer.owner.host.name, describe(message))
 		}
 		c.checkMessage(c.nodes[i], from, message)
+		if to := c.nodeOn(from.peer.owner.host); c.wireTrap != nil && to != nil && c.wireTrap(c.nodes[i], to, message) {
+			c.wireTrap = nil
+		}
 	}
 }
 
@@ -251,7 +231,14 @@ func (c *cluster) checkMessage(n *node, from *end, message zab.Message) {
 		c.reached.add(pathDiff)
 	case *zab.Trunc:
 		c.reached.add(pathTrunc)
+	case *zab.SnapChunk:
+		// The first block of an image is read along with the announcement.
+		if from.imageBytes += len(m.Data); from.imageBytes < firstBlock && n.server.Tree().Applied() > from.imageAt && c.bulkNodes > 0 {
+			from.imageBytes = firstBlock
+			c.reached.add(pathChangeInSnap)
+		}
 	case *zab.Snap:
+		from.imageAt = m.At
 		c.reached.add(pathSnap)
 	case *zab.Handover:
 		c.reached.add(pathHandover)

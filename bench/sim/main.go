@@ -12,6 +12,7 @@ import (
 	"io"
 	"os"
 	"runtime/debug"
+	"runtime/pprof"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -22,10 +23,12 @@ func main() {
 	count := flag.Int("count", 1, "how many consecutive seeds to run")
 	trace := flag.Bool("trace", false, "print every message, fault and log line")
 	name := flag.String("scenario", "", "run a named schedule instead of random faults, or \"all\" of them; \"list\" names them")
+	keepGoing := flag.Bool("keep-going", false, "run the remaining seeds after one has failed")
+	profile := flag.String("cpuprofile", "", "write a CPU profile to this file")
 	flag.Parse()
 	debug.SetGCPercent(800) // the heap is tiny, and nearly all of it short-lived
 	out := bufio.NewWriter(os.Stdout)
-	err := batch{*seed, *count, *name, *trace}.run(out)
+	err := profiled(*profile, func() error { return batch{*seed, *count, *name, *trace, *keepGoing}.run(out) })
 	if err = errors.Join(err, out.Flush()); err != nil {
 		if !errors.Is(err, errFailed) { // which has had the last line
 			fmt.Fprintln(os.Stderr, "sim:", err)
@@ -34,14 +37,30 @@ func main() {
 	}
 }
 
+func profiled(path string, run func() error) error {
+	if path == "" {
+		return run()
+	}
+	file, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	if err := pprof.StartCPUProfile(file); err != nil {
+		return err
+	}
+	defer pprof.StopCPUProfile()
+	return run()
+}
+
 var errFailed = errors.New("a seed failed")
 
 // batch is a run of consecutive seeds.
 type batch struct {
-	first    uint64
-	count    int
-	scenario string
-	trace    bool
+	first            uint64
+	count            int
+	scenario         string
+	trace, keepGoing bool
 }
 
 // progressEvery is how many seeds lie between lines of progress.
@@ -66,6 +85,7 @@ func (b batch) run(out *bufio.Writer) error {
 		trace = out
 	}
 	began, reached, hash := time.Now(), tally{}, xxhash.New()
+	failed := 0
 	for i := range b.count {
 		seed := b.first + uint64(i)
 		for _, s := range chosen {
@@ -74,11 +94,13 @@ func (b batch) run(out *bufio.Writer) error {
 			_, _ = hash.Write(binary.BigEndian.AppendUint64(nil, c.hash.Sum64())) // a hash never fails
 			if c.failure != nil {
 				fmt.Fprintf(out, "seed %d failed %v\nreplay it: %s\nFAILED, trace hash %016x\n", seed, c.failure, s.replay(seed), c.hash.Sum64())
-				return errFailed
+				if failed++; !b.keepGoing {
+					return errFailed
+				}
 			}
 		}
 		if (i+1)%progressEvery == 0 {
-			fmt.Fprintf(os.Stderr, "%d of %d seeds have passed\n", i+1, b.count)
+			fmt.Fprintf(os.Stderr, "%d of %d seeds have run\n", i+1, b.count)
 		}
 	}
 	reached.print(out)
@@ -86,6 +108,10 @@ func (b batch) run(out *bufio.Writer) error {
 		return err
 	}
 	fmt.Fprintf(os.Stderr, "%.1f seeds a second\n", float64(b.count)/time.Since(began).Seconds())
+	if failed > 0 {
+		fmt.Fprintf(out, "FAILED %d times\n", failed)
+		return errFailed
+	}
 	fmt.Fprintf(out, "passed %d from seed %d, trace hash %016x\n", b.count, b.first, hash.Sum64())
 	return nil
 }

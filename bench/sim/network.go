@@ -16,11 +16,11 @@ import (
 // a reset loses them.
 type network struct {
 	*world
-	hosts map[string]*host
-	// latency is the usual one-way delay, and buffer what a socket takes before
-	// the writer has a backlog.
-	latency time.Duration
-	buffer  int
+	hosts       map[string]*host
+	usualDelay  time.Duration
+	socketBytes int
+	// slowDials is how long a dial between members waits before it begins.
+	slowDials time.Duration
 	// lagging is the chance of a much longer delay, while faults are on.
 	lagging float64
 
@@ -51,9 +51,11 @@ func (n *network) open(from, to *host) bool { return !n.cut[route{from, to}] && 
 
 func (n *network) delay() time.Duration {
 	if n.lagging > 0 && n.chance(n.lagging) {
-		return n.between(n.latency, 300*time.Millisecond)
+		long := n.between(n.usualDelay, 300*time.Millisecond)
+		n.delayFor(long)
+		return long
 	}
-	return n.between(n.latency/2, 2*n.latency)
+	return n.between(n.usualDelay/2, 2*n.usualDelay)
 }
 
 // carry runs arrive after a delay, once the route is open.
@@ -172,7 +174,7 @@ func (p *process) Dial(addr string, timeout time.Duration, done func(netio.Conn,
 		return func() { over = true }
 	}
 	p.later(timeout, func() { finish(nil, errTimeout) })
-	n.carry(p.host, to, func() {
+	arrive := func() {
 		if over || p.dead {
 			return
 		}
@@ -181,7 +183,13 @@ func (p *process) Dial(addr string, timeout time.Duration, done func(netio.Conn,
 			near = connect(p, l)
 		}
 		n.carry(to, p.host, func() { p.do(func() { finish(near, errRefused) }) })
-	})
+	}
+	var wait time.Duration
+	if port != clientPort && n.slowDials > 0 {
+		wait = n.slowDials
+		n.disturb(wait)
+	}
+	n.after(wait, func() { n.carry(p.host, to, arrive) })
 	return func() { over = true }
 }
 

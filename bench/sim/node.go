@@ -10,10 +10,10 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/troupe-zk/troupe/actors/quorum"
-	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/quorum/status"
 	"github.com/troupe-zk/troupe/actors/server"
 	"github.com/troupe-zk/troupe/actors/stage"
+	"github.com/troupe-zk/troupe/bench/sim/internal/model"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/persistence/store"
 )
@@ -42,6 +42,14 @@ type node struct {
 	published *status.Published
 	// held are the actors whose turns wait, by kind.
 	held map[string][]*stage.Ref
+	// running is the actor whose turn it is, and elected when the latest leading role began.
+	running      *stage.Ref
+	elected      time.Duration
+	processorLog *processorLog
+
+	// warnings are what all its processes have logged as such, or as errors.
+	warnings      []string
+	logHangsUntil time.Duration
 
 	// trap, if set, sees each message before its actor does, and reports that it has sprung.
 	trap func(to *stage.Ref, msg stage.Message) bool
@@ -52,7 +60,13 @@ type node struct {
 func (n *node) clientAddr() string { return fmt.Sprintf("%s:%d", n.name, clientPort) }
 
 func (n *node) member(observer bool) zab.Member {
-	return zab.Member{ID: n.id, Host: n.name, PeerPort: peerPort, ElectionPort: electionPort, Observer: observer, ClientHost: n.name, ClientPort: clientPort}
+	m := zab.Member{
+		ID: n.id, Host: n.name, PeerPort: peerPort, ElectionPort: electionPort, Observer: observer, ClientHost: n.name, ClientPort: clientPort, Weight: 1,
+	}
+	if i := int(n.id) - 1; i < len(n.c.weights) {
+		m.Group, m.Weight = n.c.weights[i].group, n.c.weights[i].weight
+	}
+	return m
 }
 
 func (n *node) up() bool { return n.server != nil && !n.process.dead }
@@ -76,7 +90,8 @@ func (n *node) start() {
 		p.rate, p.skew = 1+(c.rand.Float64()-0.5)*2*maxDrift, c.between(0, 2*time.Hour)-time.Hour
 	}
 	n.process, n.server, n.published, n.held, n.host.off = p, nil, new(status.Published), map[string][]*stage.Ref{}, false
-	n.opened = false
+	n.opened, n.processorLog = false, new(processorLog)
+	c.disturb(0)
 	c.retry()
 
 	var seed [32]byte
@@ -92,6 +107,7 @@ func (n *node) start() {
 			}
 		},
 	})
+	c.stages = append(c.stages, n.stage)
 	started, err := server.Start(n.stage, n.options(p, log))
 	switch {
 	case p.dead:
@@ -113,17 +129,18 @@ func (n *node) options(p *process, log zerolog.Logger) server.Options {
 		panic(err)
 	}
 	return server.Options{
-		Listeners: []server.Listener{{Listener: listener}},
+		Listeners: []server.Listener{{Listener: listener}}, Processors: n.processors(n.processorLog),
 		Settings: server.Settings{
-			ExtendedTypes: true, ReapInterval: 4 * c.tick, LocalSessions: c.localSessions, UpgradeLocalSessions: c.localSessions,
-			SkipACL: c.reconfig, HandshakeTimeout: 10 * c.tick,
+			ExtendedTypes: true, ReapInterval: reapTicks * c.tick, LocalSessions: c.localSessions, UpgradeLocalSessions: c.localSessions,
+			SkipACL: c.skipACL, SuperDigest: model.Digest(superLogin), EnforceQuota: c.enforceQuota,
+			MaxBuffer: c.maxBuffer, HandshakeTimeout: 10 * c.tick,
 		},
 		Member: quorum.Options{
 			Self: n.id, Config: n.config, Network: p, Published: n.published, Limits: c.limits,
-			Timing:   contract.Timing{Tick: c.tick, Init: 8 * c.tick, Sync: 4 * c.tick, Dial: 5 * c.tick},
+			Timing:   c.timing(),
 			Diskless: c.diskless, Reconfig: c.reconfig, ReadOnlyMode: c.readOnly,
 			Store: store.Options{
-				FS: n.disk.Mount(), DataDir: dataDir, SegmentBytes: c.segmentBytes, Retain: c.retain, Salt: c.rand.Uint32, Log: log,
+				FS: n.disk.Mount(), DataDir: dataDir, LogDir: c.logDir(), SegmentBytes: c.segmentBytes, Retain: c.retain, Salt: c.rand.Uint32, Log: log,
 			},
 			OnConfig: func(config *zab.Membership) error {
 				if !p.dead {
@@ -135,21 +152,6 @@ func (n *node) options(p *process, log zerolog.Logger) server.Options {
 	}
 }
 
-func (n *node) logger() zerolog.Logger {
-	if n.c.trace == nil {
-		return zerolog.Nop()
-	}
-	out := zerolog.ConsoleWriter{Out: traceWriter{n}, NoColor: true, PartsExclude: []string{zerolog.TimestampFieldName}, FieldsExclude: []string{"stack"}}
-	return zerolog.New(out).Level(zerolog.DebugLevel)
-}
-
-type traceWriter struct{ n *node }
-
-func (t traceWriter) Write(line []byte) (int, error) {
-	t.n.c.logf("%s %s", t.n.name, strings.TrimSpace(string(line)))
-	return len(line), nil
-}
-
 // schedule gives an actor its turn after a random wait, which is how the seed picks
 // the order in which mailboxes run.
 func (n *node) schedule(p *process, r *stage.Ref) {
@@ -159,6 +161,7 @@ func (n *node) schedule(p *process, r *stage.Ref) {
 	}
 	if c.stalling > 0 && c.chance(c.stalling) {
 		wait = 2 * c.tick
+		c.delayFor(wait)
 	}
 	p.later(c.between(0, wait), func() {
 		if waiting, held := n.held[r.Kind()]; held {
@@ -166,14 +169,16 @@ func (n *node) schedule(p *process, r *stage.Ref) {
 			return
 		}
 		c.record(n.name, r.Kind())
+		n.running = r
 		r.RunTurn(pick(c.world, 1, 3, 100, 100))
-		if !p.dead {
+		if n.running = nil; !p.dead {
 			n.afterTurn()
 		}
 	})
 }
 
 func (n *node) afterTurn() {
+	n.tendProcessors()
 	if n.metaChanged {
 		n.c.checkDisk(n)
 	}
@@ -186,6 +191,7 @@ func (n *node) afterTurn() {
 
 // hold keeps the actors of a kind from running, until release.
 func (n *node) hold(kind string) {
+	n.c.delayFor(0)
 	if _, held := n.held[kind]; !held {
 		n.held[kind] = nil
 	}
@@ -237,6 +243,7 @@ func (n *node) die(powerCut bool) {
 	if n.status().Phase == status.PhaseSync {
 		c.reached.add(pathCrashInSync)
 	}
+	c.disturb(0)
 	n.process.die(powerCut)
 	n.stage.Abandon()
 	n.disk.Kill()
@@ -266,7 +273,7 @@ func (n *node) cutPower() {
 
 // disarm removes the faults that are waiting or lasting.
 func (n *node) disarm() {
-	n.trap, n.diskTrap, n.manual = nil, nil, false
+	n.trap, n.diskTrap, n.manual, n.logHangsUntil = nil, nil, false, 0
 	for _, kind := range sortedKeys(n.held) {
 		n.release(kind)
 	}

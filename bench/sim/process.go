@@ -16,8 +16,10 @@ type process struct {
 	rate float64
 	skew time.Duration
 
-	dead     bool
-	paused   bool
+	dead   bool
+	paused bool
+	// stopping says that it was told to stop.
+	stopping bool
 	deferred []func()
 
 	ends      []*end

@@ -49,24 +49,11 @@ func (s scenario) run(seed uint64, trace io.Writer) (c *cluster) {
 			panic(value)
 		}
 		c.checkHistory()
+		c.dismantle()
 	}()
 	s.play(c)
 	c.settle()
 	return c
-}
-
-// three is three voters, whose logs reach back far enough for a DIFF.
-func three(w *world) shape {
-	s := randomShape(w)
-	s.limits.SnapCount, s.limits.MaxCounter = 10_000, 0
-	return shape{voters: 3, limits: s.limits, segmentBytes: s.segmentBytes, retain: 2}
-}
-
-// threeForgetful purge so soon that one who was away needs a SNAP.
-func threeForgetful(w *world) shape {
-	s := three(w)
-	s.limits.SnapCount, s.limits.ChunkBytes, s.segmentBytes = 6, 100, 300
-	return s
 }
 
 // begin starts the members, which from now on start only when told to. It returns

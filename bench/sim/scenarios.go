@@ -1,9 +1,7 @@
 package main
 
 import (
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/quorum/election"
@@ -278,11 +276,7 @@ func newMembershipLosesQuorum(w *cluster) {
 	cl := w.clientOn(a)
 	d.hold("sync")
 	e.hold("sync")
-	var lines []string
-	for _, n := range []*node{a, d, e} {
-		lines = append(lines, fmt.Sprintf("server.%d=%v", n.id, n.member(false)))
-	}
-	cl.send(jute.OpReconfig, &jute.ReconfigRequest{NewMembers: strings.Join(lines, ","), Version: jute.AnyVersion}, ignore)
+	cl.reconfigure(reconfig{joining: []zab.Member{a.member(false), d.member(false), e.member(false)}, whole: true, version: jute.AnyVersion})
 	w.await("the change is logged", func() bool { return w.ledger.entries[a.view().history.Last()].Config != nil })
 	w.runFor(w.tick / 2)
 	d.kill()
@@ -296,7 +290,7 @@ func createBehindExpiry(w *cluster) {
 	a, b, c := w.begin()
 	cl := w.clientOn(a)
 	cl.paused = true
-	when(a, func(m contract.Propose) bool { return w.ledger.closes(zab.Last(m.Records), cl.session) }, func() {
+	when(a, func(m contract.Propose) bool { return w.ledger.closes(zab.Last(m.Records), cl.session.id) }, func() {
 		b.hold("sync")
 		c.hold("sync")
 		cl.create("/late", jute.ModeEphemeral)
@@ -313,7 +307,7 @@ func movedSession(w *cluster) {
 	cl.move()
 	w.awaitWrite(cl)
 	w.expect(pathMoved, func() {
-		cl.sendAs(old, 1<<20, jute.OpDelete, &jute.VersionRequest{Path: registers[0], Version: jute.AnyVersion}, ignore)
+		cl.send(old, &call{Request: request(jute.OpDelete, registers[0])})
 	})
 }
 
@@ -386,8 +380,7 @@ func observerInPendingQuorum(w *cluster) {
 	a, b, c := w.begin()
 	observer, cl := w.nodes[3], w.clientOn(a)
 	c.hold("sync")
-	joining := fmt.Sprintf("server.%d=%v", observer.id, observer.member(false))
-	cl.send(jute.OpReconfig, &jute.ReconfigRequest{Joining: joining, Version: jute.AnyVersion}, ignore)
+	cl.reconfigure(reconfig{joining: []zab.Member{observer.member(false)}, version: jute.AnyVersion})
 	w.await("the change is logged", func() bool { return w.ledger.entries[b.view().history.Last()].Config != nil })
 	c.kill()
 	w.await("the change commits", func() bool { return w.ledger.config.IsVoter(observer.id) })
@@ -399,10 +392,10 @@ func eventBeforeRead(w *cluster) {
 	a, b, _ := w.begin()
 	writer, watcher := w.clientOn(a), w.clientOn(b)
 	for range 8 {
-		watcher.read(registers[0], true, nil)
+		watcher.read(registers[0], true)
 		w.await("the watch is set", func() bool { return !watcher.waiting() })
 		b.hold("connection")
-		watcher.read(registers[0], false, nil)
+		watcher.read(registers[0], false)
 		w.awaitWrite(writer)
 		w.await("b has applied the write", w.converged)
 		b.release("connection")

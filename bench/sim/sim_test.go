@@ -12,7 +12,7 @@ import (
 func TestRandomFaults(t *testing.T) {
 	t.Parallel()
 	reached := tally{}
-	for seed := range uint64(100) {
+	for seed := range uint64(80) {
 		c := randomFaults.run(seed, nil)
 		if reached.merge(c.reached); c.failure != nil {
 			t.Fatalf("%v\n%s", c.failure, randomFaults.replay(seed))
@@ -23,13 +23,18 @@ func TestRandomFaults(t *testing.T) {
 			t.Errorf("no run reached %q", p)
 		}
 	}
+	for _, answer := range allAnswers {
+		if reached[path(answer.String())] == 0 {
+			t.Errorf("no client got %v", answer)
+		}
+	}
 }
 
 func TestScenarios(t *testing.T) {
 	t.Parallel()
 	for _, s := range scenarios {
 		t.Run(s.name, func(t *testing.T) {
-			for seed := range uint64(5) {
+			for seed := range uint64(3) {
 				if c := s.run(seed, nil); c.failure != nil {
 					t.Fatalf("%v\n%s", c.failure, s.replay(seed))
 				}

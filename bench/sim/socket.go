@@ -32,6 +32,9 @@ type end struct {
 
 	// epoch is the one that a leader has offered on this link.
 	epoch zab.Epoch
+	// imageBytes of the image at imageAt have been sent on it.
+	imageAt    zab.Zxid
+	imageBytes int
 }
 
 func (e *end) net() *network { return e.owner.host.net }
@@ -58,7 +61,7 @@ func (e *end) Write(b []byte) {
 }
 
 func (e *end) Backlog() int {
-	return min(len(e.outbox), max(0, len(e.outbox)+len(e.peer.inbox)-e.net().buffer))
+	return min(len(e.outbox), max(0, len(e.outbox)+len(e.peer.inbox)-e.net().socketBytes))
 }
 
 func (e *end) Close() { e.shut(io.EOF) }
@@ -93,6 +96,7 @@ func (e *end) vanish(silent bool) {
 
 // reset breaks the connection under both ends.
 func (e *end) reset() {
+	e.net().disturb(0)
 	for _, side := range []*end{e, e.peer} {
 		side.outbox, side.goodbye = nil, errReset
 		side.cross()
@@ -123,7 +127,7 @@ func (e *end) land() {
 		}
 		return
 	}
-	size := min(len(e.outbox), n.buffer-len(far.inbox))
+	size := min(len(e.outbox), n.socketBytes-len(far.inbox))
 	if e.goodbye == errReset && size < len(e.outbox) { //nolint:errorlint // never wrapped
 		e.outbox = e.outbox[:size]
 	}

@@ -24,6 +24,24 @@ type world struct {
 	reached tally
 	// failure is the first broken invariant. It ends the run.
 	failure error
+
+	// disturbedUntil is when the latest fault ends, and delayedUntil the latest that slows
+	// something down. tolerated says that the present faults excuse nothing.
+	disturbedUntil, delayedUntil time.Duration
+	tolerated                    bool
+}
+
+// disturb notes a fault that lasts for a while from now.
+func (w *world) disturb(d time.Duration) {
+	if !w.tolerated {
+		w.disturbedUntil = max(w.disturbedUntil, w.now+d)
+	}
+}
+
+// delayFor notes a fault under which a process or a message may be late.
+func (w *world) delayFor(d time.Duration) {
+	w.disturb(d)
+	w.delayedUntil = max(w.delayedUntil, w.now+d)
 }
 
 type event struct {

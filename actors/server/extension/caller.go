@@ -75,6 +75,11 @@ func (c *caller) run(ctx *stage.Context, f func() error) (result, failure error)
 	if c.stuck.Load() >= maxStuckCalls {
 		return nil, fmt.Errorf("%d earlier calls have not returned", maxStuckCalls)
 	}
+	select {
+	case <-c.Quit: // a call that nobody waits for would run beside the next one
+		return nil, errStopping
+	default:
+	}
 	done := make(chan outcome, 2) // the call's and the timer's
 	c.stuck.Add(1)
 	go func() {
