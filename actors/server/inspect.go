@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/troupe-zk/troupe/actors/server/connection"
-	"github.com/troupe-zk/troupe/actors/server/processor"
 	"github.com/troupe-zk/troupe/actors/server/session"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/acl"
@@ -24,7 +23,7 @@ func (s *Server) ClientAddrs() (plain, secure netip.AddrPort) {
 func (s *Server) Meter() *connection.Meter { return s.service.clients.Meter }
 
 // WatchCount is the number of watches that are set on this server.
-func (s *Server) WatchCount() int { return int(s.service.processors.Watches.Load()) }
+func (s *Server) WatchCount() int { return s.service.shared.Registry.WatchCount() }
 
 // DigestMismatches counts the times that a learner's tree differed from this leader's.
 func (s *Server) DigestMismatches() uint64 { return s.service.processors.DigestMismatches.Load() }
@@ -39,18 +38,23 @@ func (s *Server) Caller(ids ...jute.ID) acl.Caller {
 	return s.service.shared.Caller(ids)
 }
 
-// Watches lists the watches on data. Like Deadlines and LocalSessions, it asks
-// an actor, and is empty if ctx ends before the answer.
-func (s *Server) Watches(ctx context.Context) []report.Watch {
-	tenure := s.service.tenure.Load()
-	if tenure == nil || !tenure.Open() {
-		return nil
-	}
-	reply := make(chan []report.Watch, 1)
-	return ask(ctx, tenure.Final, processor.ListWatches{Reply: reply}, reply)
+// WatchSummary counts the watches on data, without looking at each.
+func (s *Server) WatchSummary() report.WatchSummary {
+	summary := s.service.shared.Registry.WatchSummary()
+	return report.WatchSummary{Sessions: summary.Watchers, Paths: summary.Paths, Total: summary.Total}
+}
+
+// Watches lists the watches on data.
+func (s *Server) Watches() []report.Watch {
+	list := make([]report.Watch, 0, s.WatchSummary().Total)
+	s.service.shared.Registry.EachWatch(func(session jute.SessionID, path string) {
+		list = append(list, report.Watch{Session: report.SessionID(session), Path: path})
+	})
+	return list
 }
 
 // Deadlines gives the time at which each session expires. Only a leader knows.
+// Like LocalSessions, it asks an actor, and is empty if ctx ends before the answer.
 func (s *Server) Deadlines(ctx context.Context) map[jute.SessionID]time.Time {
 	tenure := s.service.tenure.Load()
 	if tenure == nil || !tenure.Open() || tenure.Role != zab.Leading && tenure.Role != zab.Standalone {

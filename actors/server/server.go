@@ -1,15 +1,15 @@
-// Package server assembles one member of a ZooKeeper ensemble: the service's
-// actors on top of a Zab member. It does no I/O of its own, so the simulator runs
-// it as it is. It is not for use outside Troupe.
 package server
 
 import (
 	"cmp"
 	"fmt"
+	"io"
 	"net/netip"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/troupe-zk/troupe/actors/extend"
 	"github.com/troupe-zk/troupe/actors/quorum"
@@ -52,6 +52,7 @@ type Server struct {
 	published *status.Published
 	service   *service
 	quit      func()
+	stopping  sync.Once
 }
 
 // Start opens the store and binds the peer ports, and then runs the server.
@@ -68,14 +69,14 @@ func Start(st *stage.Stage, opts Options) (*Server, error) {
 	opts.Member.Timing = opts.Member.Timing.WithDefaults()
 	shared := &chain.Shared{
 		Settings: opts.WithDefaults(opts.Member.Timing.Tick), Tree: tree.New(),
-		Self: opts.Member.Self, Tick: opts.Member.Timing.Tick, Reconfig: opts.Member.Reconfig,
+		Self: opts.Member.Self, Tick: opts.Member.Timing.Tick, Suspicion: opts.Member.Timing.Suspicion, Reconfig: opts.Member.Reconfig,
 	}
 	quit := make(chan struct{})
 	opts.Member.Published = cmp.Or(opts.Member.Published, new(status.Published))
 	s := &Server{stage: st, published: opts.Member.Published, quit: sync.OnceFunc(func() { close(quit) }), service: &service{
 		Machine: shared.Tree, shared: shared, users: opts.Processors,
 		userEnv:    extension.Env{Clock: st.Clock(), Quit: quit, MaxRequest: shared.MaxBuffer},
-		clients:    connection.Options{Shared: shared, Ports: ports, Meter: new(connection.Meter), Word: opts.Word},
+		clients:    connection.Options{Shared: shared, Ports: ports, Meter: new(connection.Meter), Word: opts.Word, LargeReads: max(1, runtime.GOMAXPROCS(0)/2)},
 		processors: processor.Options{Shared: shared},
 	}}
 	var err error
@@ -101,12 +102,29 @@ func checkProcessors(processors []extend.Processor) error {
 	return nil
 }
 
-// Stop frees the client ports and begins a planned stop. It is needed after a
-// failure too, and may be called again.
+// drainLimit bounds how long a planned stop waits for its clients' last replies.
+const drainLimit = time.Second
+
+// Stop frees the client ports and begins a planned stop, in which the server first
+// answers the requests that it has taken in. It is needed after a failure too, and
+// may be called again.
 func (s *Server) Stop() {
 	s.service.clients.Ports.Close()
-	s.quit()
-	s.Peer.Stop()
+	s.stopping.Do(func() {
+		stop := func() {
+			s.quit()
+			s.Peer.Stop()
+		}
+		if !s.Serving() {
+			stop()
+			return
+		}
+		cancel := s.stage.Clock().AfterFunc(min(drainLimit, s.service.shared.Tick), stop)
+		s.service.shared.Clients.Post(connection.Drain{Done: func() {
+			cancel()
+			stop()
+		}})
+	})
 }
 
 func (s *Server) audit(operation string) {
@@ -161,10 +179,17 @@ func (s *service) Boot(ctx *stage.Context) []*stage.Ref {
 	return []*stage.Ref{s.shared.Clients}
 }
 
+// Restore closes every connection first. A tree that is replaced fires no watches,
+// and does not say which requests it has carried out.
+func (s *service) Restore(at zab.Zxid, image io.Reader) error {
+	s.shared.Registry.DismissAll(chain.Notable("the server is loading a snapshot"))
+	return s.Machine.Restore(at, image)
+}
+
 func (s *service) Begin(ctx *stage.Context, role contract.Tenure) contract.Chain {
 	tenure := processor.Begin(ctx, &s.processors, role)
 	s.tenure.Store(tenure)
-	return contract.Chain{Commits: tenure.Commit, Requests: tenure.Requests}
+	return contract.Chain{Commits: tenure.Commit, Requests: tenure.Requests, Urgent: tenure.Tracker}
 }
 
 func (s *service) End(ctx *stage.Context) {

@@ -13,6 +13,7 @@ const (
 	tagBatch = 1 + iota
 	tagTouches
 	tagDigest
+	tagProbe
 )
 
 // The number of values in each element of a list, which is at least as many bytes.
@@ -107,6 +108,25 @@ func (g Digest) Encode(e *pack.Encoder) {
 	e.Uint(g.Sum)
 }
 
+// Encode appends the probe.
+func (p Probe) Encode(e *pack.Encoder) {
+	e.Uint(tagProbe)
+	e.Uint(uint64(p))
+}
+
+// Answer returns the leader's answer to the probe.
+func (p Probe) Answer() []byte {
+	var e pack.Encoder
+	e.Uint(uint64(p))
+	return e.Buf
+}
+
+// DecodeAnswer reads all of the decoder's input, and returns the probe that it answers.
+func DecodeAnswer(d *pack.Decoder) (Probe, error) {
+	p := Probe(d.Uint())
+	return p, d.Finish()
+}
+
 // DecodeForward reads all of the decoder's input. The requests' bodies alias it.
 func DecodeForward(d *pack.Decoder) (Forward, error) {
 	var f Forward
@@ -123,6 +143,8 @@ func DecodeForward(d *pack.Decoder) (Forward, error) {
 			}
 		case tagDigest:
 			f.Digests = append(f.Digests, Digest{zab.Zxid(d.Uint()), d.Uint()})
+		case tagProbe:
+			f.Probes = append(f.Probes, Probe(d.Uint()))
 		default:
 			d.Fail(fmt.Errorf("unknown tag %d", tag))
 		}

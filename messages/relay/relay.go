@@ -7,8 +7,10 @@
 //	1  Batch    conn, session, local, [scheme, id]..., [seq, op, refusal, body]...
 //	2  Touches  [session, timeout in ms]...
 //	3  Digest   zxid, sum
+//	4  Probe    number; only once failover is active
 //
 // A leader answers a request that takes no zxid with a Verdict: conn, seq, code.
+// It answers a Probe with its number.
 package relay
 
 import (
@@ -18,15 +20,10 @@ import (
 	"github.com/troupe-zk/troupe/messages/zab"
 )
 
-// The operations that a connection makes up, beside those that clients send. It
-// also sends jute.OpCreateSession, to make its local session a global one.
-const (
-	// OpConnect is the handshake. Its body, like that of OpCreateSession, is a
-	// jute.ConnectRequest with the timeout already negotiated.
-	OpConnect jute.OpCode = -1000 - iota
-	// OpDisconnect is a connection's last request. It is never forwarded.
-	OpDisconnect
-)
+// OpConnect is the handshake, as a connection sends it down the chain. It also
+// makes up jute.OpCreateSession, to make its local session a global one. The body
+// of both is a jute.ConnectRequest with the timeout already negotiated.
+const OpConnect jute.OpCode = -1000
 
 // Request is one operation of a connection.
 type Request struct {
@@ -68,11 +65,16 @@ type Digest struct {
 	Sum  uint64
 }
 
+// Probe asks the leader for proof that it has taken in the touches sent before,
+// and that it still leads.
+type Probe uint64
+
 // Forward is all that one forwarded body holds.
 type Forward struct {
 	Batches []Batch
 	Touches []Touch
 	Digests []Digest
+	Probes  []Probe
 }
 
 // Verdict answers a sync, or a handshake that opens no session.

@@ -18,6 +18,9 @@ func encode(f Forward) []byte {
 	for _, d := range f.Digests {
 		d.Encode(&e)
 	}
+	for _, p := range f.Probes {
+		p.Encode(&e)
+	}
 	return e.Buf
 }
 
@@ -33,6 +36,7 @@ func sample() Forward {
 		},
 		Touches: []Touch{{9, 4 * time.Second}},
 		Digests: []Digest{{1 << 32, 1<<64 - 1}},
+		Probes:  []Probe{1 << 62},
 	}
 }
 

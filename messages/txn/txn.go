@@ -9,6 +9,7 @@
 //	Failed                code, culprit, operations
 //	OpenSession           timeout in ms, password
 //	Reconfig              nothing: the record holds the membership
+//	ResumeSession         timeout in ms
 //
 // A change is its opcode and path, and then by opcode
 //
@@ -40,13 +41,16 @@ const (
 	// CloseSession lists the deletes of the session's ephemeral nodes.
 	CloseSession
 	Reconfig
+	// ResumeSession gives a session to the connection in Origin, with the timeout
+	// that it negotiated. It is written only once failover is active.
+	ResumeSession
 )
 
 func (k Kind) String() string {
-	if k < Write || k > Reconfig {
+	if k < Write || k > ResumeSession {
 		return fmt.Sprintf("kind %d", uint8(k))
 	}
-	return [...]string{"write", "error", "createSession", "closeSession", "reconfig"}[k-Write]
+	return [...]string{"write", "error", "createSession", "closeSession", "reconfig", "resumeSession"}[k-Write]
 }
 
 // NodeKind says when a node goes by itself.
@@ -137,6 +141,8 @@ func (t *Txn) Encode(e *pack.Encoder) {
 	case OpenSession:
 		e.Int(t.Timeout.Milliseconds())
 		e.Bytes(t.Password[:])
+	case ResumeSession:
+		e.Int(t.Timeout.Milliseconds())
 	case Reconfig:
 	}
 }
@@ -157,6 +163,8 @@ func (t *Txn) Decode(d *pack.Decoder) error {
 	case OpenSession:
 		t.Timeout = time.Duration(d.Int32()) * time.Millisecond
 		copy(t.Password[:], d.Bytes())
+	case ResumeSession:
+		t.Timeout = time.Duration(d.Int32()) * time.Millisecond
 	case Reconfig:
 	default:
 		d.Fail(fmt.Errorf("a transaction of unknown %v", t.Kind))

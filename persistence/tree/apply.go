@@ -50,6 +50,8 @@ func (t *Tree) Apply(record *zab.Record, tx *txn.Txn, effects []Effect) (_ []Eff
 	switch tx.Kind {
 	case txn.OpenSession:
 		err = t.openSession(Session{tx.Session, tx.Timeout, tx.Password})
+	case txn.ResumeSession:
+		err = t.resumeSession(tx.Session, tx.Timeout)
 	case txn.CloseSession:
 		err = t.closeSession(tx.Session)
 	case txn.Reconfig:

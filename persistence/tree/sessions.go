@@ -66,6 +66,17 @@ func (s *state) openSession(opened Session) error {
 	return nil
 }
 
+func (s *state) resumeSession(id jute.SessionID, timeout time.Duration) error {
+	resumed := s.sessions[id]
+	if resumed == nil {
+		return fmt.Errorf("session %v is unknown, and cannot be resumed", id)
+	}
+	s.digest -= resumed.sum()
+	resumed.Timeout = timeout
+	s.digest += resumed.sum()
+	return nil
+}
+
 func (s *state) closeSession(id jute.SessionID) error {
 	closed := s.sessions[id]
 	if closed == nil || len(closed.ephemerals) > 0 {

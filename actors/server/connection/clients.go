@@ -25,14 +25,27 @@ type Options struct {
 	Meter *Meter
 	// Word answers a four-letter word, and may block. Nil closes the socket.
 	Word func(request []byte) []byte
+	// LargeReads is how many large reads may run at a time.
+	LargeReads int
 }
 
 // Clients describes the `clients` actor. Its restart closes every connection.
 func Clients(opts *Options) stage.Spec {
 	return stage.Spec{Name: "clients", OnFailure: stage.Restart, New: func() stage.Actor {
-		return &clients{opts: opts, open: map[*stage.Ref]socket{}, perHost: map[netip.Addr]int{}, locals: newLocals(opts.Shared)}
+		return &clients{
+			opts: opts, open: map[*stage.Ref]socket{}, perHost: map[netip.Addr]int{}, locals: newLocals(opts.Shared),
+			unread: &unread{maxBuffer: opts.MaxBuffer}, turns: turns[*stage.Ref]{most: opts.LargeReads},
+		}
 	}}
 }
+
+// Drain has every connection answer what it has taken in, and close. Done is called
+// once all have, or at once if the member is not serving.
+type Drain struct{ Done func() }
+
+// leaderlessLimit is how long connections are kept while the member does not serve.
+// After that their clients are better off elsewhere, and a minority must serve nobody.
+const leaderlessLimit = 2 * time.Second
 
 // accepted is a new socket.
 type accepted struct {
@@ -57,6 +70,13 @@ type clients struct {
 	open    map[*stage.Ref]socket
 	perHost map[netip.Addr]int
 	locals  *locals
+	// patience runs from the end of a tenure until the next one serves.
+	patience *stage.Timer
+	drained  func()
+
+	unread     *unread
+	turns      turns[*stage.Ref]
+	turnsTimer *stage.Timer
 
 	accepted, refused uint64
 	quietUntil        stage.Instant
@@ -74,19 +94,53 @@ func (c *clients) Receive(ctx *stage.Context, msg stage.Message) error {
 		// A tenure's processors stop after it ends, so this may come behind its Ended.
 		if m.Tenure.Open() {
 			c.tenure = m.Tenure
+			c.patience.Stop()
 			c.locals.renewAll(ctx)
 			c.broadcast(ctx, msg)
 		}
 	case chain.Ended:
 		if c.tenure == m.Tenure {
-			c.tenure = nil
+			c.tenure, c.patience = nil, ctx.After(leaderlessLimit, leaderless{})
 			c.broadcast(ctx, msg)
 		}
+	case leaderless:
+		if kept := c.opts.Registry.Len(); kept > 0 {
+			ctx.Log().Warn().Int("connections", kept).Msgf("no leader for %v: closing all connections, so that their clients try other members", leaderlessLimit)
+		}
+		c.broadcast(ctx, msg)
+	case Drain:
+		c.drained = m.Done
+		c.broadcast(ctx, finish{})
+	case wantTurn:
+		c.turns.ask(m.from)
+	case turnOver:
+		c.turns.end(m.from)
+	case turnsDue:
+		c.turnsTimer = nil
 	case chain.Reconfigured:
 		c.reconfigure(ctx, m.Config)
 	default:
 		c.locals.receive(ctx, msg, c.tenure != nil)
 		c.opts.Meter.localSessions.Store(int64(len(c.locals.sessions)))
+	}
+	return nil
+}
+
+func (c *clients) Flush(ctx *stage.Context) error {
+	if c.drained != nil && (len(c.open) == 0 || c.tenure == nil) {
+		c.drained()
+		c.drained = nil
+	}
+	for !c.unread.tight() {
+		next, ok := c.turns.next()
+		if !ok {
+			return nil
+		}
+		// Post gives it a goroutine of its own. This one may be lent by a socket's reader.
+		next.Post(yourTurn{})
+	}
+	if len(c.turns.waiting) > 0 && c.turnsTimer == nil {
+		c.turnsTimer = ctx.After(turnsRetry, turnsDue{})
 	}
 	return nil
 }
@@ -103,7 +157,7 @@ func (c *clients) accept(ctx *stage.Context, a accepted) {
 		c.perHost[host]++
 		c.open[ctx.Spawn(stage.Spec{
 			Name: "connection-" + strconv.FormatUint(c.accepted, 10), Kind: "connection", OnFailure: stage.Stop,
-			New: stage.Instance(&connection{opts: c.opts, conn: a.conn, secure: a.secure, tenure: c.tenure}),
+			New: stage.Instance(&connection{opts: c.opts, conn: a.conn, secure: a.secure, tenure: c.tenure, backlog: backlog{all: c.unread}}),
 		})] = socket{c.accepted, host}
 	}
 }
@@ -124,6 +178,7 @@ func (c *clients) forget(child *stage.Ref) {
 		return
 	}
 	delete(c.open, child)
+	c.turns.forget(child)
 	if c.perHost[s.host]--; c.perHost[s.host] == 0 {
 		delete(c.perHost, s.host)
 	}

@@ -1,6 +1,7 @@
 package connection
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -9,21 +10,16 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/troupe-zk/troupe/actors/server/internal/chain"
+	"github.com/troupe-zk/troupe/actors/server/session"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/jute"
-	"github.com/troupe-zk/troupe/messages/relay"
 	"github.com/troupe-zk/troupe/netio"
 	"github.com/troupe-zk/troupe/netio/report"
 )
 
-const (
-	// pauseBacklog is how many unsent bytes stop a connection from taking requests.
-	pauseBacklog = 1 << 20
-	// fatalBacklogFrames times the largest frame, or pauseBacklog if that is more,
-	// is how many unsent bytes close it. Replies that were already in the chain fit
-	// below that, so it is watch events, which nothing can pause, that get there.
-	fatalBacklogFrames = 2 * maxChainReads
-)
+// listenBytes of requests are taken in from a client that is behind in reading, so
+// that its pings still count.
+const listenBytes = 64 << 10
 
 // phase is how far a connection has come.
 type phase uint8
@@ -46,9 +42,11 @@ func (p phase) String() string {
 }
 
 type (
-	// proceed brings another turn.
-	proceed  struct{}
-	touchDue struct{}
+	// proceed brings another turn at once, and wakeDue at a set time.
+	proceed struct{}
+	wakeDue struct{}
+	// finish says that the server is stopping.
+	finish struct{}
 )
 
 // connection serves one socket. Receive only takes note of what has happened;
@@ -58,79 +56,105 @@ type connection struct {
 	opts   *Options
 	conn   netio.Conn
 	secure bool
+	// tenure is the last that served. Once the connection has a session it is never
+	// nil, but may be over.
 	tenure *chain.Tenure
 	phase  phase
 	framer netio.Framer
+	// ended says that the client will send no more.
+	ended bool
 	// arrived is when the last bytes came.
 	started, arrived stage.Instant
 	out              *chain.Output // nil while there is nothing to send
-	// deadline bounds the phases before serving.
-	deadline *stage.Timer
+	backlog          backlog
+	largeTurn        turnState
 
-	hello    jute.ConnectRequest
+	// deadline bounds the phases before serving.
+	deadline, wake *stage.Timer
+	wakeAt         stage.Instant
+	proceeding     bool
+
+	hello jute.ConnectRequest
+	// asked is when the handshake went down the chain.
+	asked    stage.Instant
 	session  chain.Opened
 	local    bool
 	identity identity
 
-	// id is zero until the chain has heard of the connection.
-	id, seq  uint64
+	// client is nil until the handshake has a tenure to go to.
+	client   *chain.Client
+	seq      uint64
 	inflight inflight
-	// unadmitted says that the last batch may still be waiting for credit.
-	unadmitted bool
+	// unadmitted is the last batch, while it may still be waiting for credit.
+	unadmitted *chain.Batch
 
-	// heard says that the client was active since the last touch.
-	heard      bool
-	nextTouch  stage.Instant
-	touchArmed bool
+	// heard says that the client was active since the last touch, and active is when
+	// it last was.
+	heard             bool
+	active, nextTouch stage.Instant
+	// guard is nil for a session that needs no proof.
+	guard         *session.Guard
+	awaitingProof bool
 
 	gauge *gauge
 	turn  turnCounts
 }
 
 func (c *connection) Receive(ctx *stage.Context, msg stage.Message) error {
-	switch msg := msg.(type) {
+	switch m := msg.(type) {
 	case netio.Event:
-		c.onSocket(ctx, msg)
+		c.onSocket(ctx, m)
 	case *chain.Output:
-		c.onOutput(ctx, msg)
+		c.onOutput(ctx, m)
 	case chain.Admitted:
-		c.unadmitted = false
-	case touchDue:
-		c.touchArmed = false
+		c.unadmitted = nil
+	case proceed:
+		c.proceeding = false
+	case wakeDue:
+		c.wake = nil
+	case yourTurn:
+		c.largeTurn = havingTurn
+	case session.Proved:
+		c.awaitingProof = false
 
 	case stage.Started:
 		c.start(ctx)
 	case localClaim:
-		c.onLocalClaim(ctx, msg)
+		c.onLocalClaim(ctx, m)
 	case chain.Opened:
-		c.onOpened(ctx, msg)
+		c.onOpened(ctx, m)
 	case wordReply:
-		c.output().Frames.Raw(msg)
-		c.hangUp(ctx, zerolog.TraceLevel, "answered a four-letter word")
+		c.output().Frames.Raw(m)
+		c.hangUp(ctx, chain.Reason{Level: zerolog.TraceLevel, Text: "answered a four-letter word"})
 	case chain.Serving:
-		if c.phase <= parked {
-			c.tenure = msg.Tenure
-		}
+		c.onServing(ctx, m.Tenure)
 	case chain.Ended:
-		if c.phase <= parked {
-			c.tenure = nil
-		} else if c.tenure == msg.Tenure {
-			c.hangUp(ctx, zerolog.DebugLevel, "the server stopped serving")
+		c.onEnded(ctx, m.Tenure)
+	case leaderless:
+		if c.established() {
+			c.hangUp(ctx, stoppedServing)
 		}
-	case hangUp:
-		c.hangUp(ctx, zerolog.DebugLevel, string(msg))
+	case finish:
+		c.finish(ctx)
+	case chain.Reason:
+		c.hangUp(ctx, m)
 	case stage.Stopping:
 		c.stop(ctx)
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }
+
+// established reports whether the connection has a session, and is not closing.
+func (c *connection) established() bool { return c.phase == serving || c.phase == finishing }
 
 func (c *connection) start(ctx *stage.Context) {
 	self := ctx.Self()
 	c.started = ctx.Now()
 	c.gauge = c.opts.Meter.open(report.Connection{Remote: c.conn.RemoteAddr(), Secure: c.secure, Established: ctx.Wall()})
 	c.conn.Attach(func(event netio.Event) { self.Tell(event) })
-	c.deadline = ctx.After(c.opts.HandshakeTimeout, hangUp("it got no session in time"))
+	c.setDeadline(ctx, c.opts.HandshakeTimeout, noSessionInTime)
 }
 
 func (c *connection) onSocket(ctx *stage.Context, event netio.Event) {
@@ -138,12 +162,13 @@ func (c *connection) onSocket(ctx *stage.Context, event netio.Event) {
 	case event.Err == nil:
 		if len(event.Data) > 0 {
 			c.arrived = ctx.Now()
+			c.heard, c.active = true, c.arrived
 			c.framer.Add(event.Data)
 		}
-	case errors.Is(event.Err, io.EOF) && c.phase == serving:
-		c.phase = finishing
+	case errors.Is(event.Err, io.EOF) && c.established():
+		c.ended = true
 	default:
-		c.hangUp(ctx, zerolog.DebugLevel, event.Err.Error())
+		c.hangUp(ctx, chain.Routine(event.Err.Error()))
 	}
 }
 
@@ -156,15 +181,23 @@ func (c *connection) onOutput(ctx *stage.Context, out *chain.Output) {
 	if out.Answered > 0 {
 		c.settle(ctx.Now(), out.Answered)
 	}
-	reason := out.HangUp
+	why := out.HangUp
 	if c.out == nil {
 		c.out = out
 	} else {
 		c.out.Frames.Raw(out.Frames.Bytes())
 		out.Release()
 	}
-	if reason != "" {
-		c.hangUp(ctx, zerolog.DebugLevel, reason)
+	if why != (chain.Reason{}) {
+		c.hangUp(ctx, why)
+	}
+}
+
+func (c *connection) finish(ctx *stage.Context) {
+	if c.established() {
+		c.phase = finishing
+	} else {
+		c.hangUp(ctx, chain.Routine("the server is stopping"))
 	}
 }
 
@@ -172,28 +205,65 @@ func (c *connection) Flush(ctx *stage.Context) error {
 	if c.phase <= parked {
 		c.greet(ctx)
 	}
-	if c.phase == serving {
-		c.serve(ctx)
+	more := c.phase == serving && c.serve(ctx)
+	if c.largeTurn == havingTurn && !more {
+		c.endTurn(ctx) // it cannot use it now
 	}
-	if c.phase == finishing && c.inflight.requests == 0 {
-		c.hangUp(ctx, zerolog.DebugLevel, "it has had its last reply")
+	if c.ended && c.phase == serving && !c.hasRequest() {
+		c.phase = finishing
 	}
-	filled := c.congested()
-	c.write(ctx)
+	now := ctx.Now()
+	if c.established() {
+		more = c.send(ctx, now) || more
+	}
 	if c.phase == closing {
 		return nil
 	}
-	paused := c.phase != greeting && (c.phase != serving || c.hasRequest() || c.congested())
-	if !paused {
-		c.conn.Receive()
-	} else if filled && !c.congested() {
-		// The socket took it all, so no Drained will come.
+	congested := c.congested()
+	if more && !congested && !c.proceeding {
+		c.proceeding = true
 		ctx.Send(ctx.Self(), proceed{})
 	}
-	now := ctx.Now()
-	c.touch(ctx, now)
+	paused := c.phase != greeting && (c.phase != serving || congested || c.hasRequest())
+	if !c.ended && (!paused || congested && len(c.framer.Buffered()) < listenBytes) {
+		c.conn.Receive()
+	}
 	c.publish(now, paused)
 	return nil
+}
+
+// send writes what is ready, if the session's proof allows. It reports whether that
+// may have made room for more replies, of which no Drained would tell.
+func (c *connection) send(ctx *stage.Context, now stage.Instant) (relieved bool) {
+	if c.backlog.look(now, c.conn.Backlog()) {
+		c.heard, c.active = true, now // a client that reads is alive, even if its pings wait behind its requests
+	}
+	congested := c.congested()
+	waiting := c.inflight.requests > 0 || !congested && c.hasRequest()
+	if waiting {
+		c.active = now
+	}
+	c.touch(ctx, now, waiting)
+	if why := c.backlog.excess(now, c.held()); why != (chain.Reason{}) {
+		c.abort(ctx, why)
+	} else if c.checkProof(ctx, now) {
+		c.write()
+		if c.phase == finishing && c.inflight.requests == 0 {
+			c.hangUp(ctx, chain.Routine("it has had its last reply"))
+		}
+	}
+	if c.backlog.count(c.conn.Backlog(), c.held()); c.backlog.socket > 0 {
+		c.wakeBy(ctx, now, now.Add(min(session.TouchInterval(c.timeout()), stallLimit/8)))
+	}
+	return congested
+}
+
+// wakeBy makes sure that another Flush comes no later than at.
+func (c *connection) wakeBy(ctx *stage.Context, now, at stage.Instant) {
+	if c.wake == nil || at < c.wakeAt {
+		c.wake.Stop()
+		c.wake, c.wakeAt = ctx.After(at.Sub(now), wakeDue{}), at
+	}
 }
 
 func (c *connection) output() *chain.Output {
@@ -203,51 +273,32 @@ func (c *connection) output() *chain.Output {
 	return c.out
 }
 
+// held is the size of what the socket has not been given yet.
+func (c *connection) held() int {
+	if c.out == nil {
+		return 0
+	}
+	return c.out.Frames.Len()
+}
+
 // congested reports whether the client must read before it gets more replies.
 func (c *connection) congested() bool {
-	unsent := c.conn.Backlog()
+	limit, _ := c.backlog.all.share()
+	return c.conn.Backlog()+c.held() > limit
+}
+
+// write is the only way to the socket.
+func (c *connection) write() {
+	if c.held() > 0 {
+		c.conn.Write(c.out.Frames.Bytes())
+	}
+	c.discardOutput()
+}
+
+func (c *connection) discardOutput() {
 	if c.out != nil {
-		unsent += c.out.Frames.Len()
-	}
-	return unsent > pauseBacklog
-}
-
-func (c *connection) write(ctx *stage.Context) {
-	if c.out == nil {
-		return
-	}
-	out := c.out
-	c.out = nil
-	defer out.Release()
-	if limit := fatalBacklogFrames * max(c.opts.MaxBuffer, pauseBacklog); c.conn.Backlog() > limit {
-		c.conn.Abort()
-		c.hangUp(ctx, zerolog.WarnLevel, fmt.Sprintf("it has left over %d MiB unread", limit>>20))
-	} else if out.Frames.Len() > 0 {
-		c.conn.Write(out.Frames.Bytes())
-	}
-}
-
-// touch reports activity at once, and then at most once in each interval, with
-// a trailing report so that none goes unreported. A session that waits for the
-// server counts as active.
-func (c *connection) touch(ctx *stage.Context, now stage.Instant) {
-	if c.phase != serving {
-		return
-	}
-	waiting := c.inflight.requests > 0
-	if (c.heard || waiting) && now >= c.nextTouch {
-		keeper := c.tenure.Tracker
-		if c.local {
-			keeper = ctx.Parent()
-		}
-		if keeper != nil { // a read-only member has no tracker
-			ctx.Send(keeper, relay.Touch{Session: c.session.Session, Timeout: c.timeout()})
-		}
-		c.heard, c.nextTouch = false, now.Add(min(c.opts.Tick/2, c.timeout()/4))
-	}
-	if (c.heard || waiting) && !c.touchArmed {
-		c.touchArmed = true
-		ctx.After(c.nextTouch.Sub(now), touchDue{})
+		c.out.Release()
+		c.out = nil
 	}
 }
 
@@ -256,36 +307,65 @@ func (c *connection) timeout() time.Duration {
 }
 
 // hangUp closes the connection, after what it has to send. The session lives on.
-func (c *connection) hangUp(ctx *stage.Context, level zerolog.Level, reason string) {
+func (c *connection) hangUp(ctx *stage.Context, why chain.Reason) {
 	if c.phase == closing {
 		return
 	}
 	c.phase = closing
-	c.log(ctx, level).Str("reason", reason).Msg("closing a connection")
+	line := c.logLimited(ctx, why.Level, why.Text).Str("reason", why.Text)
+	if why.Detail != "" {
+		line.Str("detail", why.Detail)
+	}
+	line.Msg("closing a connection")
 	ctx.Stop(ctx.Self())
 }
 
-func (c *connection) log(ctx *stage.Context, level zerolog.Level) *zerolog.Event {
-	event := ctx.Log().WithLevel(level).Stringer("client", c.conn.RemoteAddr())
-	if c.session.Session != 0 {
-		event = event.Stringer("session", c.session.Session)
+// abort closes the connection at once, so that the hang-up waits behind nothing.
+func (c *connection) abort(ctx *stage.Context, why chain.Reason) {
+	c.discardOutput()
+	if c.conn.Backlog() > 0 {
+		c.conn.Abort()
 	}
-	return event
+	c.hangUp(ctx, why)
+}
+
+func (c *connection) log(ctx *stage.Context, level zerolog.Level) *zerolog.Event {
+	return c.describe(ctx.Log().WithLevel(level))
+}
+
+// logLimited is log at a bounded rate for each kind of line: once a minute for a
+// host, or at the level of information for each of its sessions.
+func (c *connection) logLimited(ctx *stage.Context, level zerolog.Level, kind string) *zerolog.Event {
+	subject := c.conn.RemoteAddr().Addr().String()
+	if id := cmp.Or(c.session.Session, c.hello.Session); level == zerolog.InfoLevel && id != 0 {
+		subject = id.String()
+	}
+	return c.describe(c.opts.Throttle.Log(ctx, level, kind, subject))
+}
+
+func (c *connection) describe(line *zerolog.Event) *zerolog.Event {
+	if line.Stringer("client", c.conn.RemoteAddr()); c.session.Session != 0 {
+		line.Stringer("session", c.session.Session)
+	}
+	return line
 }
 
 func (c *connection) stop(ctx *stage.Context) {
 	defer c.conn.Close()
-	if c.id != 0 {
-		c.seq++
-		ctx.Send(c.tenure.Requests, c.newBatch(ctx, []relay.Request{{Op: relay.OpDisconnect, Seq: c.seq}}))
+	if c.client != nil {
+		defer c.client.Leave()
 	}
+	if c.unadmitted != nil {
+		ctx.Send(c.tenure.Requests, chain.Withdraw{Client: c.client})
+	}
+	c.backlog.count(0, 0)
 	if c.gauge != nil {
 		c.publish(ctx.Now(), false)
 		c.opts.Meter.close(c.gauge)
 	}
 	// After a failure the buffer may end in half a frame.
-	if c.phase == closing {
-		c.write(ctx)
+	if c.phase == closing && c.mayAnswer(ctx.Now()) {
+		c.write()
 	}
 }
 

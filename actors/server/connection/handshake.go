@@ -1,7 +1,7 @@
 package connection
 
 import (
-	"fmt"
+	"bytes"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -28,42 +28,63 @@ const (
 // wordReply is the answer to a four-letter word.
 type wordReply []byte
 
+var noSessionInTime = chain.Notable("it got no session in time")
+
 // greet reads the socket's first message, and starts to answer it.
 func (c *connection) greet(ctx *stage.Context) {
 	if c.phase == greeting && !c.readHello(ctx) {
 		return
 	}
-	if c.tenure == nil || !c.tenure.Open() {
+	if !c.mayOpen(ctx) {
 		if c.phase != parked {
 			c.phase = parked
-			c.setDeadline(ctx, parkLimit, "the server is not serving")
+			c.setDeadline(ctx, parkLimit, chain.Routine("the server is not serving"))
 		}
 		return
 	}
 	if c.phase == parked {
-		c.setDeadline(ctx, c.opts.HandshakeTimeout, "it got no session in time")
+		c.setDeadline(ctx, c.opts.HandshakeTimeout, noSessionInTime)
 	}
 	if c.hello.LastZxidSeen > c.opts.Tree.Applied() {
 		// It is kept only as long as the leader should need to say whether that zxid
 		// exists. If this member stays behind, another will serve it sooner.
-		c.setDeadline(ctx, max(parkLimit, c.opts.Tick/2), "it has seen more than this server has")
+		c.setDeadline(ctx, max(parkLimit, c.opts.Tick/2), chain.Notable("it has seen more than this server has"))
 	}
-	c.phase = opening
+	c.phase, c.awaitingProof = opening, false
+	kept := c.tenure.Failover && c.opts.OnRequest == nil
+	c.client = c.opts.Registry.NewClient(ctx.Self(), ctx.Rand().Uint64(), kept, c.identity.ids)
 	switch role := c.tenure.Role; {
 	case role == zab.Leading && c.opts.LeaderRefusesClients:
-		c.hangUp(ctx, zerolog.DebugLevel, "leaderServes is no")
+		c.hangUp(ctx, chain.Routine("leaderServes is no"))
 	case role == zab.ReadOnly && !c.hello.ReadOnly:
-		c.hangUp(ctx, zerolog.DebugLevel, "the server is read-only, which the client does not accept")
+		c.hangUp(ctx, chain.Notable("the server is read-only, which the client does not accept"))
 	case role != zab.Standalone && c.opts.LocalSessions:
-		ctx.Send(ctx.Parent(), claimLocal{ctx.Self(), c.hello})
+		ctx.Send(ctx.Parent(), claimLocal{c.client, c.hello})
+	case role == zab.ReadOnly:
+		c.hangUp(ctx, chain.Fault("a read-only server can serve only local sessions; set localSessionsEnabled=true"))
 	default:
-		c.connect(ctx, role != zab.ReadOnly)
+		c.connect(ctx, true)
 	}
 }
 
-func (c *connection) setDeadline(ctx *stage.Context, d time.Duration, reason hangUp) {
+// mayOpen reports whether the member serves, and is in touch with its quorum. If it
+// reports false, the connection hears when that may have changed.
+func (c *connection) mayOpen(ctx *stage.Context) bool {
+	if c.tenure == nil || !c.tenure.Open() {
+		return false
+	}
+	if proof := c.tenure.Proof; proof != nil {
+		if seen := proof.AsOf(); proof.Overdue(ctx.Now(), c.timeout()) {
+			c.awaitProof(ctx, seen)
+			return false
+		}
+	}
+	return true
+}
+
+func (c *connection) setDeadline(ctx *stage.Context, d time.Duration, why chain.Reason) {
 	c.deadline.Stop()
-	c.deadline = ctx.After(d, reason)
+	c.deadline = ctx.After(d, why)
 }
 
 // readHello reports whether a whole handshake has arrived.
@@ -85,7 +106,7 @@ func (c *connection) readHello(ctx *stage.Context) bool {
 		err = r.Err()
 	}
 	if err != nil {
-		c.hangUp(ctx, zerolog.InfoLevel, fmt.Sprintf("it did not open with a ZooKeeper handshake: %v", err))
+		c.hangUp(ctx, notAHandshake(first, c.secure, err))
 	}
 	if frame == nil || err != nil {
 		return false
@@ -96,12 +117,26 @@ func (c *connection) readHello(ctx *stage.Context) bool {
 	return true
 }
 
+// notAHandshake guesses what the other end took this port for.
+func notAHandshake(first []byte, secure bool, err error) chain.Reason {
+	const tlsHandshake, tlsMajorVersion = 22, 3
+	switch {
+	case !secure && first[0] == tlsHandshake && first[1] == tlsMajorVersion:
+		return chain.Fault("it speaks TLS to the plain client port; point it at secureClientPort, or turn its TLS off")
+	case bytes.HasPrefix(first, []byte("GET ")):
+		return chain.Fault("it speaks HTTP to the client port; point it at admin.serverPort")
+	}
+	why := chain.Notable("it did not open with a ZooKeeper handshake of at most 1 KiB")
+	why.Detail = err.Error()
+	return why
+}
+
 // askWord leaves the answer to a child, since it may read a directory or ask
 // other actors.
 func (c *connection) askWord(ctx *stage.Context, request []byte) {
 	word := c.opts.Word
 	if word == nil {
-		c.hangUp(ctx, zerolog.DebugLevel, "four-letter words are not served")
+		c.hangUp(ctx, chain.Routine("four-letter words are not served"))
 		return
 	}
 	c.phase, c.tenure = opening, nil
@@ -121,19 +156,23 @@ func (c *connection) onLocalClaim(ctx *stage.Context, claim localClaim) {
 	}
 	// A new local session needs no leader. A resumed one asks it only so as to
 	// queue behind the writes of its earlier connection.
-	upstream := c.hello.Session != 0 && c.tenure.Role != zab.ReadOnly
+	readOnly := c.tenure.Role == zab.ReadOnly
+	upstream := c.hello.Session != 0 && !readOnly
 	if c.local = claim.Session != 0; c.local {
 		c.hello.Session, c.hello.Password = claim.Session, claim.Password[:]
+	} else if readOnly {
+		// The others would expire the session, and its client would never know.
+		c.hangUp(ctx, chain.Notable("the server is read-only, and cannot keep a global session alive"))
+		return
 	}
 	c.connect(ctx, upstream)
 }
 
 // connect sends the handshake down the chain.
 func (c *connection) connect(ctx *stage.Context, upstream bool) {
-	for c.id == 0 {
-		c.id = ctx.Rand().Uint64()
-	}
-	ctx.Send(c.tenure.Requests, c.newBatch(ctx, []relay.Request{{Op: relay.OpConnect, Body: c.encodeHello(), Upstream: upstream}}))
+	c.asked = ctx.Now()
+	c.unadmitted = c.newBatch([]relay.Request{{Op: relay.OpConnect, Body: c.encodeHello(), Upstream: upstream}})
+	ctx.Send(c.tenure.Requests, c.unadmitted)
 }
 
 func (c *connection) encodeHello() []byte {
@@ -159,11 +198,15 @@ func (c *connection) onOpened(ctx *stage.Context, opened chain.Opened) {
 	w.EndFrame(start)
 	c.turn.events++
 	if opened.Session == 0 {
-		c.hangUp(ctx, zerolog.DebugLevel, fmt.Sprintf("session %v has expired, or its password is wrong", c.hello.Session))
+		c.session.Session = c.hello.Session // for the log
+		c.hangUp(ctx, chain.Notable("it came back for a session that has expired, or with a wrong password"))
 		return
 	}
 	c.deadline.Stop()
 	c.phase, c.session, c.heard = serving, opened, true
+	if !c.local {
+		c.startGuard(ctx, c.asked)
+	}
 	c.log(ctx, zerolog.DebugLevel).Dur("timeout", c.timeout()).Msg("serving a session")
 
 	c.gauge.mu.Lock()

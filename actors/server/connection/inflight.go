@@ -11,7 +11,7 @@ import (
 // because a small one can bring a large reply.
 const (
 	maxChainRequests = 1024
-	maxChainReads    = 64
+	maxChainReads    = 256
 	maxChainBytes    = 2 << 20
 )
 
@@ -20,20 +20,21 @@ const requestOverhead = 64
 
 func cost(r *relay.Request) int { return requestOverhead + len(r.Body) }
 
-// isCostly reports whether a read may take far longer than the size of its reply
-// suggests. A connection gets one at a time, so that others have their turn.
-func isCostly(r *relay.Request) bool { return r.Op == jute.OpGetEphemerals }
-
 // inflight is a connection's requests in the chain. They are answered in order.
 type inflight struct {
 	runs                   []run
 	requests, reads, bytes int
+	// replyBytes is what the replies to its reads are expected to take.
+	replyBytes int
+	// largestWrite is the longest body of a write since it was last empty.
+	largestWrite int
 }
 
 // run is what is left of a batch.
 type run struct {
-	requests []relay.Request
-	arrived  stage.Instant
+	requests   []relay.Request
+	replyBytes int
+	arrived    stage.Instant
 }
 
 // count adds r to the totals, or with a sign of -1 takes it out.
@@ -41,11 +42,20 @@ func (f *inflight) count(r *relay.Request, sign int) {
 	f.requests += sign
 	f.bytes += sign * cost(r)
 	switch {
-	case isCostly(r):
-		f.reads += sign * maxChainReads
 	case !r.Upstream:
 		f.reads += sign
+	case sign > 0:
+		f.largestWrite = max(f.largestWrite, len(r.Body))
 	}
+	if f.requests == 0 {
+		f.largestWrite = 0
+	}
+}
+
+// add takes a batch whose requests have been counted.
+func (f *inflight) add(batch run) {
+	f.runs = append(f.runs, batch)
+	f.replyBytes += batch.replyBytes
 }
 
 func (f *inflight) hasRoom(upstream bool) bool {
@@ -81,6 +91,7 @@ func (c *connection) settle(now stage.Instant, n int) {
 		c.turn.last, c.turn.answered = jute.RequestHeader{Xid: done[len(done)-1].Xid, Op: done[len(done)-1].Op}, true
 		n -= len(done)
 		if oldest.requests = oldest.requests[len(done):]; len(oldest.requests) == 0 {
+			f.replyBytes -= oldest.replyBytes
 			last := copy(f.runs, f.runs[1:])
 			f.runs[last] = run{}
 			f.runs = f.runs[:last]

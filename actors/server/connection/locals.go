@@ -15,7 +15,7 @@ import (
 type (
 	// claimLocal asks for a new local session, or to resume one.
 	claimLocal struct {
-		from  *stage.Ref
+		from  *chain.Client
 		hello jute.ConnectRequest
 	}
 	// localClaim answers claimLocal. Its Session is zero if there is no such local
@@ -23,11 +23,9 @@ type (
 	localClaim chain.Opened
 	// releaseLocal says that a local session is closed, or is becoming global.
 	releaseLocal struct {
-		from    *stage.Ref
+		from    *chain.Client
 		session jute.SessionID
 	}
-	// hangUp tells a connection to close, and why.
-	hangUp string
 	// sweepLocals holds the time at which it was due.
 	sweepLocals stage.Instant
 )
@@ -47,7 +45,7 @@ type local struct {
 	password session.Password
 	timeout  time.Duration
 	deadline stage.Instant
-	owner    *stage.Ref
+	owner    *chain.Client
 }
 
 func newLocals(shared *chain.Shared) *locals {
@@ -57,14 +55,14 @@ func newLocals(shared *chain.Shared) *locals {
 func (l *locals) receive(ctx *stage.Context, msg stage.Message, serving bool) {
 	switch msg := msg.(type) {
 	case claimLocal:
-		ctx.Send(msg.from, l.claim(ctx, msg))
+		ctx.Send(msg.from.Ref, l.claim(ctx, msg))
 	case relay.Touch:
 		if s := l.sessions[msg.Session]; s != nil {
 			s.deadline = ctx.Now().Add(s.timeout)
 		}
 	case releaseLocal:
 		if s := l.sessions[msg.session]; s != nil && s.owner != msg.from {
-			ctx.Send(s.owner, hangUp("an earlier connection ended its local session"))
+			s.owner.Dismiss(chain.Routine("an earlier connection ended its local session"))
 		}
 		delete(l.sessions, msg.session)
 	case sweepLocals:
@@ -79,6 +77,8 @@ func (l *locals) receive(ctx *stage.Context, msg stage.Message, serving bool) {
 			list = append(list, report.Session{ID: report.SessionID(id), Timeout: s.timeout, Expires: ctx.Wall().Add(s.deadline.Sub(ctx.Now()))})
 		}
 		msg.Reply <- list
+	default:
+		ctx.Unhandled(msg)
 	}
 	if !l.sweeping && len(l.sessions) > 0 {
 		l.sweeping = true
@@ -96,6 +96,10 @@ func (l *locals) claim(ctx *stage.Context, claim claimLocal) localClaim {
 		l.sessions[id] = s
 	case s == nil || !session.Proves(claim.hello.Password, s.password):
 		return localClaim{}
+	default:
+		// The leader knows no owner of a local session. So the earlier connection is shut
+		// out here, and whatever it has had admitted is ahead of this handshake.
+		s.owner.Dismiss(chain.Routine("its session was resumed on another connection"))
 	}
 	s.owner, s.timeout = claim.from, time.Duration(claim.hello.TimeoutMillis)*time.Millisecond
 	s.deadline = ctx.Now().Add(s.timeout)
@@ -120,7 +124,7 @@ func (l *locals) expire(ctx *stage.Context) {
 	}
 	slices.Sort(expired)
 	for _, id := range expired {
-		ctx.Send(l.sessions[id].owner, hangUp("its local session expired"))
+		l.sessions[id].owner.Dismiss(chain.Notable("its local session has expired"))
 		delete(l.sessions, id)
 	}
 }

@@ -64,7 +64,7 @@ func isWatchReplay(op jute.OpCode) bool { return op == jute.OpSetWatches || op =
 func (c *connection) next(ctx *stage.Context) (relay.Request, bool) {
 	r, whole, err := c.peek()
 	if err != nil {
-		c.log(ctx, zerolog.WarnLevel).Err(err).Msg("refusing a frame")
+		c.logLimited(ctx, zerolog.WarnLevel, "frame").Err(err).Msg("refusing a frame, and closing its connection")
 		c.phase, c.framer = finishing, netio.Framer{}
 	}
 	return r, whole
@@ -77,82 +77,51 @@ func (c *connection) hasRequest() bool {
 
 func (c *connection) consume(r *relay.Request) {
 	_, _ = c.framer.Next(headerSize + len(r.Body)) // peek has checked it
-	c.heard = true
 	c.turn.received++
 	c.turn.byOp[slotOf(r.Op)]++
 }
 
-// serve takes as many of the requests that have arrived as its limits allow.
-func (c *connection) serve(ctx *stage.Context) {
-	if c.inflight.requests == 0 {
-		c.answerDirectly(ctx)
+// serve takes as many of the requests that have arrived as its limits allow. It
+// reports whether it could go on at once.
+func (c *connection) serve(ctx *stage.Context) (more bool) {
+	if c.largeTurn == awaitingTurn || c.congested() {
+		return false
 	}
-	if c.phase == serving && !c.unadmitted && !c.congested() {
+	if c.inflight.requests == 0 {
+		more = c.answerReads(ctx)
+	}
+	if c.phase == serving && c.unadmitted == nil && c.tenure.Open() {
 		c.submit(ctx)
 	}
-}
-
-// isPlain reports whether a request is a read that changes nothing, not even a
-// watch, and that no user's processor has to see.
-func (c *connection) isPlain(r *relay.Request) bool {
-	return c.identity.trusted && answer.IsPlain(r) && !isCostly(r) && (c.opts.OnRequest == nil || r.Op == jute.OpPing)
-}
-
-// answerDirectly answers reads without the chain, so that they cost no message
-// and use every core.
-//
-// Final posts events, and the news that a session is gone, before it unlocks the
-// tree. So if the mailbox is empty under the read lock, all that must precede
-// these replies is in the buffer already.
-func (c *connection) answerDirectly(ctx *stage.Context) {
-	r, whole := c.next(ctx)
-	if !whole || !c.isPlain(&r) {
-		return
-	}
-	tree := c.opts.Tree
-	tree.RLock()
-	defer tree.RUnlock()
-	if ctx.Backlog() > 0 || !c.tenure.Open() {
-		return
-	}
-	w, room := &c.output().Frames, pauseBacklog-c.conn.Backlog()
-	reader := c.opts.Reader(c.session.Session, c.identity.ids)
-	for whole && w.Len() <= room && c.isPlain(&r) {
-		c.consume(&r)
-		reader.Read(w, &r)
-		c.turn.direct++
-		c.turn.last, c.turn.answered = jute.RequestHeader{Xid: r.Xid, Op: r.Op}, true
-		r, whole = c.next(ctx)
-	}
+	return more
 }
 
 // submit sends the next batch down the chain.
 func (c *connection) submit(ctx *stage.Context) {
 	first, whole := c.next(ctx)
-	if !whole {
+	// With only reads in the chain the wait is short, and it gets a stream of reads
+	// back to the connection.
+	if f := &c.inflight; !whole || f.reads == f.requests && c.isOwnRead(&first) {
 		return
 	}
-	// With only reads in the chain the wait is short, and it gets a stream of
-	// plain reads back on the direct path.
-	if f := &c.inflight; f.requests > 0 && f.reads == f.requests && c.isPlain(&first) {
-		return
-	}
-	requests := c.gather(ctx)
+	requests, replyBytes := c.gather(ctx)
 	if len(requests) == 0 {
 		return
 	}
-	c.inflight.runs = append(c.inflight.runs, run{requests, c.arrived})
-	c.unadmitted = true
-	if batch := c.newBatch(ctx, requests); c.opts.OnRequest == nil {
-		ctx.Send(c.tenure.Requests, batch)
+	c.inflight.add(run{requests, replyBytes, c.arrived})
+	if c.unadmitted = c.newBatch(requests); c.opts.OnRequest == nil {
+		ctx.Send(c.tenure.Requests, c.unadmitted)
 	} else {
-		ctx.Send(c.opts.OnRequest, chain.Intercept{Batch: batch, Tenure: c.tenure, Then: c.tenure.Requests, Sent: ctx.Now()})
+		ctx.Send(c.opts.OnRequest, chain.Intercept{Batch: c.unadmitted, Tenure: c.tenure, Then: c.tenure.Requests, Sent: ctx.Now()})
 	}
 }
 
-// gather consumes a batch's requests. One that changes who the client is starts
-// a batch, since a batch has one set of identities and one kind of session.
-func (c *connection) gather(ctx *stage.Context) (requests []relay.Request) {
+// gather consumes a batch's requests, and foresees the size of the replies to its
+// reads. A request that changes who the client is starts a batch, since a batch has
+// one set of identities and one kind of session.
+func (c *connection) gather(ctx *stage.Context) (requests []relay.Request, replyBytes int) {
+	reads := c.newForesight()
+	defer reads.release()
 	for bytes := 0; c.phase == serving && len(requests) < maxBatchRequests && bytes < maxBatchBytes; {
 		r, whole := c.next(ctx)
 		if !whole {
@@ -161,7 +130,8 @@ func (c *connection) gather(ctx *stage.Context) (requests []relay.Request) {
 		c.route(&r)
 		upgrades := c.local && r.Upstream && c.opts.UpgradeLocalSessions && createsEphemeral(&r)
 		authenticates := r.Op == jute.OpAuth || r.Op == jute.OpSASL
-		if !c.inflight.hasRoom(r.Upstream) || len(requests) > 0 && (upgrades || authenticates) {
+		if !c.inflight.hasRoom(r.Upstream) || len(requests) > 0 && (upgrades || authenticates) ||
+			c.isOwnRead(&r) && !reads.allows(&r, c.inflight.largestWrite) {
 			break
 		}
 		if requests == nil {
@@ -170,11 +140,10 @@ func (c *connection) gather(ctx *stage.Context) (requests []relay.Request) {
 		c.consume(&r)
 		switch {
 		case upgrades:
-			c.releaseLocal(ctx)
-			c.local = false
-			requests = c.enqueue(requests, relay.Request{Op: jute.OpCreateSession, Body: c.encodeHello(), Upstream: true})
+			requests = c.enqueue(requests, c.upgrade(ctx))
 		case authenticates:
 			c.authenticate(ctx, &r)
+			c.client.SetIdentities(c.identity.ids)
 		case r.Op == jute.OpCloseSession && c.local && r.Refusal == jute.OK:
 			c.releaseLocal(ctx)
 		}
@@ -184,7 +153,15 @@ func (c *connection) gather(ctx *stage.Context) (requests []relay.Request) {
 		requests = c.enqueue(requests, r)
 		bytes += cost(&r)
 	}
-	return requests
+	return requests, reads.spent
+}
+
+// upgrade returns the request that makes the local session a global one.
+func (c *connection) upgrade(ctx *stage.Context) relay.Request {
+	c.releaseLocal(ctx)
+	c.local, c.nextTouch = false, 0
+	c.startGuard(ctx, ctx.Now())
+	return relay.Request{Op: jute.OpCreateSession, Body: c.encodeHello(), Upstream: true}
 }
 
 func (c *connection) enqueue(requests []relay.Request, r relay.Request) []relay.Request {
@@ -195,13 +172,13 @@ func (c *connection) enqueue(requests []relay.Request, r relay.Request) []relay.
 }
 
 func (c *connection) releaseLocal(ctx *stage.Context) {
-	ctx.Send(ctx.Parent(), releaseLocal{ctx.Self(), c.session.Session})
+	ctx.Send(ctx.Parent(), releaseLocal{c.client, c.session.Session})
 }
 
-func (c *connection) newBatch(ctx *stage.Context, requests []relay.Request) *chain.Batch {
+func (c *connection) newBatch(requests []relay.Request) *chain.Batch {
 	batch := &chain.Batch{
-		Batch:  relay.Batch{Conn: c.id, Session: c.session.Session, Local: c.local, Identities: c.identity.ids, Requests: requests},
-		Server: c.opts.Self, From: ctx.Self(), Bytes: c.identity.bytes,
+		Batch:  relay.Batch{Conn: c.client.ID, Session: c.session.Session, Local: c.local, Identities: c.identity.ids, Requests: requests},
+		Server: c.opts.Self, Client: c.client, Bytes: c.identity.bytes,
 	}
 	for i := range requests {
 		batch.Bytes += cost(&requests[i])
@@ -215,7 +192,7 @@ func (c *connection) route(r *relay.Request) {
 	case op == jute.OpAuth || op == jute.OpSASL:
 	case !c.identity.trusted:
 		r.Refusal = jute.SessionClosedRequireAuth
-	case isRead(op) || op == jute.OpCloseSession && c.local:
+	case answer.IsRead(op) || op == jute.OpCloseSession && c.local:
 	case op != jute.OpSync && !op.IsWrite() || op == jute.OpCreateSession || op == jute.OpDeleteContainer:
 		// The opcode is dropped, so that a client cannot pass for the server.
 		r.Op, r.Refusal = jute.OpError, jute.Unimplemented
@@ -227,16 +204,6 @@ func (c *connection) route(r *relay.Request) {
 	if r.Refusal == jute.SessionClosedRequireAuth {
 		r.Op = jute.OpError
 	}
-}
-
-func isRead(op jute.OpCode) bool {
-	switch op {
-	case jute.OpPing, jute.OpExists, jute.OpGetData, jute.OpGetACL, jute.OpGetChildren, jute.OpGetChildren2,
-		jute.OpGetAllChildrenNumber, jute.OpGetEphemerals, jute.OpMultiRead, jute.OpWhoAmI,
-		jute.OpAddWatch, jute.OpCheckWatches, jute.OpRemoveWatches, jute.OpSetWatches, jute.OpSetWatches2:
-		return true
-	}
-	return false
 }
 
 // isLast reports whether the socket closes after the request's reply.

@@ -35,7 +35,11 @@ func newCommit(tenure *chain.Tenure) *commit { return &commit{tenure: tenure, or
 func (c *commit) Receive(ctx *stage.Context, msg stage.Message) error {
 	switch m := msg.(type) {
 	case *chain.Batch:
-		c.order.add(m)
+		c.order.add(remainder{batch: m})
+	case []remainder:
+		for _, carried := range m {
+			c.order.add(carried)
+		}
 	case contract.Committed:
 		return c.match(m.Records)
 	case contract.Notice:
@@ -46,8 +50,13 @@ func (c *commit) Receive(ctx *stage.Context, msg stage.Message) error {
 		}
 		c.order.answer(verdict.Conn, verdict.Seq, nil, verdict.Code)
 	case contract.Serve:
+		// The member has caught up, so what still waits was never carried out. It goes
+		// to the leader before any connection hears that it may send more.
+		ctx.Send(c.tenure.Requests, resend(c.order.unanswered()))
 		c.pass(ctx)
 		ctx.Send(c.downstream(), msg)
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }

@@ -1,18 +1,15 @@
 package processor
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"slices"
 
 	"github.com/troupe-zk/troupe/actors/quorum/contract"
-	"github.com/troupe-zk/troupe/actors/server/internal/answer"
 	"github.com/troupe-zk/troupe/actors/server/internal/chain"
-	"github.com/troupe-zk/troupe/actors/server/watch"
 	"github.com/troupe-zk/troupe/actors/stage"
-	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/pack"
-	"github.com/troupe-zk/troupe/messages/relay"
 	"github.com/troupe-zk/troupe/messages/txn"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/persistence/tree"
@@ -22,17 +19,18 @@ import (
 const stepsPerLock = 512
 
 // final is the tree's only writer. It applies transactions, fires watches, and
-// answers every request that went through the chain.
+// answers every request that went through the chain. Since nobody else changes the
+// tree, it reads without any lock.
 type final struct {
 	opts   *Options
 	tenure *chain.Tenure
 	tree   *tree.Tree
+	locked bool
 
-	clients   map[uint64]*client
-	bySession map[jute.SessionID]*client
-	watches   watch.Table[*client]
-	// addressed are the clients that have output waiting.
-	addressed []*client
+	// addressed are the clients that have output waiting. It is urgent if it holds
+	// an event or a hang-up.
+	addressed []*chain.Client
+	urgent    bool
 	repaid    repaid
 	// config is the newest membership that the tenure has shown.
 	config *zab.Membership
@@ -41,11 +39,11 @@ type final struct {
 	decoder  pack.Decoder
 	txn      txn.Txn
 	effects  []tree.Effect
-	watchers []*client
+	watchers []*chain.Client
 }
 
 func newFinal(opts *Options, tenure *chain.Tenure) *final {
-	f := &final{opts: opts, tenure: tenure, tree: opts.Tree, clients: map[uint64]*client{}, bySession: map[jute.SessionID]*client{}}
+	f := &final{opts: opts, tenure: tenure, tree: opts.Tree}
 	if tenure.Role == zab.Leading {
 		f.own = new(digests)
 	}
@@ -61,7 +59,7 @@ func (f *final) Receive(ctx *stage.Context, msg stage.Message) error {
 			subscriber.Reach(ctx, f.tree.Applied())
 		}
 	case contract.Serve:
-		return f.locked(ctx, func() error {
+		return f.guarded(ctx, func() error {
 			f.serve(ctx, m.Config)
 			return nil
 		})
@@ -70,10 +68,8 @@ func (f *final) Receive(ctx *stage.Context, msg stage.Message) error {
 	case learnerDigest:
 		f.own.report(m)
 		f.compareDigests(ctx)
-	case ListWatches:
-		m.Reply <- f.listWatches()
-	case stage.Stopping:
-		f.opts.Watches.Store(0)
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }
@@ -81,7 +77,7 @@ func (f *final) Receive(ctx *stage.Context, msg stage.Message) error {
 func (f *final) serve(ctx *stage.Context, config *zab.Membership) {
 	// The record of a later change may have overtaken Serve.
 	if f.config == nil || config.Version > f.config.Version {
-		f.tree.SetConfig(config)
+		f.showConfig(config)
 		f.announce(ctx, config)
 	}
 	f.noteDigest()
@@ -89,23 +85,38 @@ func (f *final) serve(ctx *stage.Context, config *zab.Membership) {
 	f.tenure.Announce()
 }
 
+// showConfig puts the active membership in the config node. That can be news
+// without any record, and a kept connection may be watching.
+func (f *final) showConfig(config *zab.Membership) {
+	f.lock()
+	node, _ := f.tree.Find(tree.ConfigPath)
+	before := bytes.Clone(node.Data())
+	f.tree.SetConfig(config)
+	if node, _ = f.tree.Find(tree.ConfigPath); !bytes.Equal(before, node.Data()) {
+		f.fireConfig()
+	}
+}
+
 func (f *final) announce(ctx *stage.Context, config *zab.Membership) {
-	if f.config = config; config != nil {
-		ctx.Send(f.opts.Clients, chain.Reconfigured{Config: config})
+	if f.config = config; config == nil {
+		return
+	}
+	ctx.Send(f.opts.Clients, chain.Reconfigured{Config: config})
+	if f.tenure.Role == zab.Leading {
+		f.tenure.SetAlone(config.IsQuorum(func(id zab.ServerID) bool { return id == f.tenure.Self }))
 	}
 }
 
 func (f *final) work(ctx *stage.Context, w *work) error {
 	for steps := range slices.Chunk(w.steps, stepsPerLock) {
-		if err := f.locked(ctx, func() error { return f.run(ctx, steps) }); err != nil {
+		if err := f.guarded(ctx, func() error { return f.run(ctx, steps) }); err != nil {
 			return err
 		}
 	}
-	if f.repaid.Requests > 0 {
+	if len(f.repaid) > 0 {
 		ctx.Send(f.tenure.Requests, f.repaid)
-		f.repaid = repaid{}
+		f.repaid = nil
 	}
-	f.opts.Watches.Store(int64(f.watches.Count()))
 	if w.through == 0 {
 		return nil
 	}
@@ -119,45 +130,65 @@ func (f *final) work(ctx *stage.Context, w *work) error {
 	return nil
 }
 
-// locked runs change under the tree's lock, and posts its output before unlocking,
-// so that no connection can read a change ahead of the event that announces it.
-func (f *final) locked(ctx *stage.Context, change func() error) (err error) {
-	f.tree.Lock()
-	defer f.tree.Unlock()
+// guarded runs change, which may lock the tree, and posts its output.
+func (f *final) guarded(ctx *stage.Context, change func() error) error {
 	finished := false
 	defer func() {
-		if !finished {
-			f.tenure.Close() // the tree may be half changed, and events are lost
+		if !finished { // the tree may be half changed, and events are lost
+			f.tenure.Close()
+			f.opts.Registry.DismissAll(chain.Notable("the server failed while it applied a change"))
+			f.urgent = false
 		}
+		f.unlock(ctx)
 	}()
 	if err := change(); err != nil {
 		return err
 	}
-	for _, c := range f.addressed {
-		ctx.Send(c.ref, c.out)
-		c.out = nil
-	}
-	clear(f.addressed)
-	f.addressed, finished = f.addressed[:0], true
+	f.unlock(ctx)
+	f.post(ctx)
+	finished = true
 	return nil
+}
+
+func (f *final) lock() {
+	if !f.locked {
+		f.tree.Lock()
+		f.locked = true
+	}
+}
+
+// unlock posts events and hang-ups first, so that no connection can read a change
+// ahead of the news of it. Replies can wait, since a connection that is owed one
+// does not read.
+func (f *final) unlock(ctx *stage.Context) {
+	if !f.locked {
+		return
+	}
+	if f.urgent {
+		f.post(ctx)
+	}
+	f.locked = false
+	f.tree.Unlock()
 }
 
 func (f *final) run(ctx *stage.Context, steps []step) error {
 	for _, s := range steps {
 		if s.record != nil {
+			f.lock()
 			if err := f.apply(ctx, s.record); err != nil {
 				return err
 			}
+		} else if s.reads() {
+			f.unlock(ctx)
 		}
 		if s.batch != nil {
 			f.answer(ctx, s)
 		}
-		if s.record != nil && f.txn.Kind == txn.CloseSession {
-			f.hangUp(f.bySession[f.txn.Session], "its session is over")
+		if s.record != nil {
+			f.releaseSession()
 		}
 		if s.endsBatch() {
-			f.repaid.Requests += len(s.batch.Requests)
-			f.repaid.Bytes += s.batch.Bytes
+			f.repaid = append(f.repaid, s.batch)
 		}
 	}
 	return nil
@@ -172,7 +203,7 @@ func (f *final) apply(ctx *stage.Context, record *zab.Record) (err error) {
 		return err
 	}
 	f.noteDigest()
-	if f.watches.Count() > 0 {
+	if f.opts.Registry.WatchCount() > 0 {
 		f.fireWatches(record)
 	}
 	// A standalone server may be replaying the log that it wrote as a member.
@@ -182,76 +213,6 @@ func (f *final) apply(ctx *stage.Context, record *zab.Record) (err error) {
 	return nil
 }
 
-func (f *final) answer(ctx *stage.Context, s step) {
-	r, c := s.request(), f.clients[s.batch.Conn]
-	if s.record != nil && f.opts.Audit {
-		f.audit(ctx, s)
-	}
-	switch {
-	case r.Op == relay.OpConnect:
-		f.admit(ctx, s)
-	case c == nil: // it has gone, or was hung up on
-	case r.Op == relay.OpDisconnect:
-		f.forget(c)
-	default:
-		c.ids = s.batch.Identities
-		f.output(c).Answered++
-		if s.record != nil {
-			f.answerWrite(c, r)
-		} else {
-			f.answerLocally(c, r)
-		}
-	}
-}
-
-func (f *final) answerWrite(c *client, r *relay.Request) {
-	if r.Op != jute.OpCreateSession { // the client did not ask for its upgrade
-		answer.Write(&c.out.Frames, f.tree, r, &f.txn, f.effects)
-	}
-	if f.txn.Kind == txn.Failed && (f.txn.Code == jute.SessionMoved || r.Op == jute.OpCreateSession) {
-		f.hangUp(c, "its session has moved, or could not be made a global one")
-	}
-}
-
-// answerLocally answers a request that took no zxid.
-func (f *final) answerLocally(c *client, r *relay.Request) {
-	w, zxid := &c.out.Frames, f.tree.Applied()
-	switch {
-	case r.Op == jute.OpAuth || r.Op == jute.OpSASL:
-		start := w.BeginReply(r.Xid, 0, r.Refusal)
-		w.Raw(r.Body)
-		w.EndFrame(start)
-	case r.Op == jute.OpError && r.Refusal == jute.Unimplemented:
-		answer.Bare(w, r.Xid, jute.NoZxid, r.Refusal)
-	case r.Op == jute.OpError:
-		answer.Bare(w, r.Xid, 0, r.Refusal)
-	case r.Refusal != jute.OK || r.Op == jute.OpCloseSession:
-		answer.Bare(w, r.Xid, zxid, r.Refusal)
-	case r.Op == jute.OpSync:
-		answerSync(w, r, zxid)
-	case !f.manageWatches(c, r):
-		reader := f.opts.Reader(c.session, c.ids)
-		if wanted := reader.Read(w, r); wanted.Mode != 0 {
-			f.watches.Add(&c.Watcher, wanted.Path, wanted.Mode)
-		}
-	}
-	if c.Bytes() > maxWatchBytes {
-		f.hangUp(c, fmt.Sprintf("its watches take over %d MiB", maxWatchBytes>>20))
-	}
-}
-
-func answerSync(w *jute.Writer, r *relay.Request, zxid zab.Zxid) {
-	body := jute.NewReader(r.Body)
-	path := body.Buffer()
-	if body.Err() != nil {
-		answer.Bare(w, r.Xid, zxid, jute.MarshallingError)
-		return
-	}
-	start := w.BeginReply(r.Xid, zxid, jute.OK)
-	w.Buffer(path)
-	w.EndFrame(start)
-}
-
 func (f *final) Describe() string {
-	return fmt.Sprintf("applied through %v, connections: %d, watches: %d", f.tree.Applied(), len(f.clients), f.watches.Count())
+	return fmt.Sprintf("applied through %v, connections: %d, watches: %d", f.tree.Applied(), f.opts.Registry.Len(), f.opts.Registry.WatchCount())
 }

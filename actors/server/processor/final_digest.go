@@ -19,7 +19,6 @@ type digestCheck struct {
 	own *digests
 }
 
-// noteDigest needs the tree's lock.
 func (f *final) noteDigest() {
 	f.latest = relay.Digest{Zxid: f.tree.Applied(), Sum: f.tree.Digest()}
 	if f.own != nil {

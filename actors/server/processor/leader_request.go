@@ -5,6 +5,7 @@ import (
 
 	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/server/internal/chain"
+	"github.com/troupe-zk/troupe/actors/server/session"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/pack"
 	"github.com/troupe-zk/troupe/messages/relay"
@@ -18,9 +19,9 @@ type leaderRequest struct {
 	decoder pack.Decoder
 }
 
-func newLeaderRequest(shared *chain.Shared, tenure *chain.Tenure) *leaderRequest {
-	l := &leaderRequest{shared: shared}
-	l.admission = admission{tenure: tenure, upstream: l.toPrep}
+func newLeaderRequest(shared *chain.Shared, admission admission) *leaderRequest {
+	l := &leaderRequest{admission: admission, shared: shared}
+	l.upstream = l.toPrep
 	return l
 }
 
@@ -28,7 +29,10 @@ func (l *leaderRequest) Receive(ctx *stage.Context, msg stage.Message) error {
 	switch m := msg.(type) {
 	case contract.Forwarded:
 		return l.unpack(ctx, m)
-	case contract.Serve, contract.Drain, contract.Followers:
+	case contract.Drain, contract.Followers:
+		ctx.Send(l.tenure.Prep, msg)
+		return nil
+	case contract.Serve:
 		ctx.Send(l.tenure.Prep, msg)
 	}
 	return l.admission.Receive(ctx, msg)
@@ -49,6 +53,9 @@ func (l *leaderRequest) unpack(ctx *stage.Context, forwarded contract.Forwarded)
 	}
 	if len(forward.Touches) > 0 {
 		ctx.Send(l.tenure.Tracker, forward.Touches)
+	}
+	for _, number := range forward.Probes {
+		ctx.Send(l.tenure.Tracker, session.Probe{From: forwarded.From, Number: number})
 	}
 	for _, digest := range forward.Digests {
 		ctx.Send(l.tenure.Final, learnerDigest{forwarded.From, digest})

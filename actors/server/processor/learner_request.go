@@ -20,9 +20,9 @@ type learnerRequest struct {
 	encoder pack.Encoder
 }
 
-func newLearnerRequest(tenure *chain.Tenure) *learnerRequest {
-	l := new(learnerRequest)
-	l.admission = admission{tenure: tenure, upstream: l.gather}
+func newLearnerRequest(admission admission) *learnerRequest {
+	l := &learnerRequest{admission: admission}
+	l.upstream = l.gather
 	return l
 }
 

@@ -1,8 +1,10 @@
 package processor
 
 import (
+	"maps"
 	"slices"
 
+	"github.com/troupe-zk/troupe/actors/server/internal/answer"
 	"github.com/troupe-zk/troupe/actors/server/internal/chain"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/relay"
@@ -19,6 +21,13 @@ type step struct {
 }
 
 func (s step) request() *relay.Request { return &s.batch.Requests[s.index] }
+
+// verdictAbandoned ends a request whose outcome this member cannot learn.
+const verdictAbandoned = jute.ConnectionLoss
+
+func (s step) reads() bool {
+	return s.batch != nil && s.request().Refusal == jute.OK && answer.IsRead(s.request().Op)
+}
 
 func (s step) endsBatch() bool { return s.batch != nil && int(s.index) == len(s.batch.Requests)-1 }
 
@@ -45,15 +54,40 @@ func (l *lane) head() *relay.Request { return &l.batch.Requests[l.next] }
 func newOrder() *order { return &order{lanes: map[uint64]lane{}} }
 
 // add takes a connection's next requests.
-func (o *order) add(batch *chain.Batch) {
-	o.waiting += len(batch.Requests)
-	l, held := o.lanes[batch.Conn]
+// Only the first that it gets of a connection may be part of a batch.
+func (o *order) add(r remainder) {
+	o.waiting += len(r.batch.Requests) - int(r.next)
+	l, held := o.lanes[r.batch.Conn]
 	if held {
-		l.behind = append(l.behind, batch)
+		l.behind = append(l.behind, r.batch)
 	} else {
-		l.batch = batch
+		l.batch, l.next = r.batch, r.next
 	}
-	o.settle(batch.Conn, &l)
+	o.settle(r.batch.Conn, &l)
+}
+
+// unanswered lists what waits, and abandons the requests of connections that have gone.
+// That includes each whose session was resumed elsewhere by a record applied so far.
+func (o *order) unanswered() (waiting []remainder) {
+	for _, conn := range slices.Sorted(maps.Keys(o.lanes)) {
+		l := o.lanes[conn]
+		if l.batch.Client.Gone() {
+			o.abandon(&l)
+			delete(o.lanes, conn)
+			continue
+		}
+		waiting = append(waiting, remainder{l.batch, l.next})
+		for _, batch := range l.behind {
+			waiting = append(waiting, remainder{batch: batch})
+		}
+	}
+	return waiting
+}
+
+func (o *order) abandon(l *lane) {
+	for l.batch != nil {
+		o.pop(l, nil, verdictAbandoned)
+	}
 }
 
 // expect makes room for that many more steps.
@@ -75,6 +109,10 @@ func (o *order) answer(conn, seq uint64, record *zab.Record, verdict jute.Code) 
 	switch {
 	case l.batch != nil && l.head().Seq == seq:
 		o.pop(&l, record, verdict)
+	case l.batch != nil && l.head().Seq < seq && record != nil:
+		// An earlier write is not in the history, and cannot be put in front of this one.
+		o.abandon(&l)
+		o.commitOther(record)
 	case record != nil:
 		o.commitOther(record)
 	}

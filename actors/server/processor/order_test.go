@@ -45,9 +45,9 @@ func expectSteps(t *testing.T, o *order, want string) {
 
 func TestWriteHoldsBackOnlyItsOwnConnection(t *testing.T) {
 	o := newOrder()
-	o.add(batchOf(1, 1, "rwr"))
-	o.add(batchOf(2, 1, "rr"))
-	o.add(batchOf(1, 4, "rwr"))
+	o.add(remainder{batch: batchOf(1, 1, "rwr")})
+	o.add(remainder{batch: batchOf(2, 1, "rr")})
+	o.add(remainder{batch: batchOf(1, 4, "rwr")})
 	expectSteps(t, o, "1.1 2.1 2.2")
 
 	o.commitOther(record(7))
@@ -63,7 +63,7 @@ func TestWriteHoldsBackOnlyItsOwnConnection(t *testing.T) {
 
 func TestUnmatchedCommitIsAppliedWithoutReply(t *testing.T) {
 	o := newOrder()
-	o.add(batchOf(1, 5, "wr"))
+	o.add(remainder{batch: batchOf(1, 5, "wr")})
 	o.answer(9, 5, record(1), jute.OK)
 	o.answer(1, 4, record(2), jute.OK)
 	expectSteps(t, o, "@1 @2")
@@ -73,7 +73,7 @@ func TestUnmatchedCommitIsAppliedWithoutReply(t *testing.T) {
 
 func TestSyncWaitsForItsVerdict(t *testing.T) {
 	o := newOrder()
-	o.add(batchOf(1, 1, "sr"))
+	o.add(remainder{batch: batchOf(1, 1, "sr")})
 	o.commitOther(record(1))
 	expectSteps(t, o, "@1")
 	o.answer(1, 1, nil, jute.OK)
@@ -82,7 +82,7 @@ func TestSyncWaitsForItsVerdict(t *testing.T) {
 
 func TestLaterCommitReleasesSync(t *testing.T) {
 	o := newOrder()
-	o.add(batchOf(1, 1, "srswsr"))
+	o.add(remainder{batch: batchOf(1, 1, "srswsr")})
 	o.answer(1, 4, record(1), jute.OK)
 	expectSteps(t, o, "1.1 1.2 1.3 1.4@1")
 

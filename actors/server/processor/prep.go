@@ -65,7 +65,7 @@ func (p *prep) Receive(ctx *stage.Context, msg stage.Message) error {
 			}
 		})
 	case session.Expired:
-		p.withTree(ctx, func() { p.expire(ctx, m.Leases) })
+		p.withTree(ctx, func() { p.expire(ctx, m.Lapses) })
 	case reapDue:
 		p.withTree(ctx, func() { p.reap(ctx) })
 	case contract.Serve:
@@ -76,6 +76,8 @@ func (p *prep) Receive(ctx *stage.Context, msg stage.Message) error {
 		}
 	case contract.Drain:
 		p.stop(ctx, contract.Drained{})
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }
@@ -94,14 +96,14 @@ func (p *prep) serve(ctx *stage.Context, serve contract.Serve) {
 	p.withTree(ctx, func() {
 		for _, stored := range s.Tree.Sessions() {
 			p.sessions[stored.ID] = &preparedSession{password: stored.Password}
-			p.grant(ctx, stored.ID, txn.Origin{Server: zab.NoServer}, stored.Timeout)
+			p.grant(ctx, stored.ID, owner{server: zab.NoServer}, stored.Timeout)
 		}
 	})
 	ctx.After(s.ReapInterval, reapDue{})
 }
 
 // withTree runs decide on one view of the tree and the overlay, unless the tenure has
-// drained. Requests then go unanswered, and their connections close with the tenure.
+// drained. Requests then go unanswered, and are left to the next tenure.
 func (p *prep) withTree(ctx *stage.Context, decide func()) {
 	if p.preparer == nil {
 		return
@@ -139,7 +141,7 @@ func (p *prep) request(ctx *stage.Context, batch *chain.Batch, r *relay.Request)
 	origin := txn.Origin{Server: batch.Server, Conn: batch.Conn, Seq: r.Seq}
 	switch r.Op {
 	case relay.OpConnect:
-		p.connect(ctx, origin, batch.Local, r)
+		p.connect(ctx, origin, batch, r)
 		return
 	case jute.OpSync:
 		p.notify(ctx, origin, jute.OK, true)
@@ -153,7 +155,7 @@ func (p *prep) request(ctx *stage.Context, batch *chain.Batch, r *relay.Request)
 	var config *zab.Membership
 	switch code := p.checkSession(batch); {
 	case r.Op == jute.OpCreateSession:
-		p.upgrade(ctx, r)
+		p.upgrade(ctx, batch, r)
 	case code != jute.OK:
 		prepare.Fail(&p.txn, code)
 	case r.Refusal != jute.OK:

@@ -1,12 +1,14 @@
 package processor
 
 import (
+	"slices"
 	"time"
 
 	"github.com/troupe-zk/troupe/actors/server/internal/chain"
 	"github.com/troupe-zk/troupe/actors/server/internal/prepare"
 	"github.com/troupe-zk/troupe/actors/server/session"
 	"github.com/troupe-zk/troupe/actors/stage"
+	"github.com/troupe-zk/troupe/messages/acl"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/relay"
 	"github.com/troupe-zk/troupe/messages/txn"
@@ -17,10 +19,25 @@ import (
 // close is.
 type preparedSession struct {
 	password session.Password
-	// server and conn are the only connection that may write.
+	owner    owner
+	lease    uint64
+}
+
+// owner is the only connection that may write for a session. Its server is
+// zab.NoServer while no connection has spoken for the session in this epoch.
+type owner struct {
 	server zab.ServerID
 	conn   uint64
-	lease  uint64
+	// host is the client's address, for the log.
+	host string
+}
+
+func ownerOf(batch *chain.Batch) owner {
+	o := owner{server: batch.Server, conn: batch.Conn}
+	if i := slices.IndexFunc(batch.Identities, func(id jute.ID) bool { return id.Scheme == acl.IP }); i >= 0 {
+		o.host = batch.Identities[i].ID
+	}
+	return o
 }
 
 func helloOf(r *relay.Request) (hello jute.ConnectRequest) {
@@ -34,24 +51,41 @@ func timeoutOf(hello jute.ConnectRequest) time.Duration {
 
 // connect judges a handshake. Expiry is reported only once a quorum has confirmed
 // this leader, since a deposed one does not know what its successor has done.
-func (p *prep) connect(ctx *stage.Context, origin txn.Origin, local bool, r *relay.Request) {
+func (p *prep) connect(ctx *stage.Context, origin txn.Origin, batch *chain.Batch, r *relay.Request) {
 	hello := helloOf(r)
 	switch known := p.sessions[hello.Session]; {
 	case hello.LastZxidSeen > p.sequence.Last():
 		p.notify(ctx, origin, verdictFromTheFuture, true)
-	case local:
+	case batch.Local:
 		p.notify(ctx, origin, jute.OK, false)
 	case hello.Session == 0:
 		id, password := session.Mint(ctx.Rand(), origin.Server, func(id jute.SessionID) bool { return p.sessions[id] != nil })
 		if _, ok := p.begin(ctx, origin, id); ok {
-			p.open(ctx, password, timeoutOf(hello))
+			p.open(ctx, batch, password, timeoutOf(hello))
 			p.issue(nil)
 		}
 	case known == nil || !session.Proves(hello.Password, known.password):
 		p.notify(ctx, origin, jute.SessionExpired, true)
+	case p.tenure.Failover:
+		p.resume(ctx, origin, batch, hello)
 	default:
-		p.grant(ctx, hello.Session, origin, timeoutOf(hello))
+		p.grant(ctx, hello.Session, ownerOf(batch), timeoutOf(hello))
 		p.notify(ctx, origin, jute.OK, false)
+	}
+}
+
+// resume makes a record of a resume, which is committed before the client hears of it.
+//
+// Owners live only in a leader's memory. Without the record, a member that kept a
+// connection which its client has long given up could send that connection's writes
+// to the next leader, after the client had read that they did not happen. With it,
+// the member closes the connection while it catches up. The record also tells the
+// next leader the timeout that the client now counts on.
+func (p *prep) resume(ctx *stage.Context, origin txn.Origin, batch *chain.Batch, hello jute.ConnectRequest) {
+	if _, ok := p.begin(ctx, origin, hello.Session); ok {
+		p.txn.Kind, p.txn.Timeout = txn.ResumeSession, timeoutOf(hello)
+		p.grant(ctx, hello.Session, ownerOf(batch), p.txn.Timeout)
+		p.issue(nil)
 	}
 }
 
@@ -59,26 +93,26 @@ func (p *prep) connect(ctx *stage.Context, origin txn.Origin, local bool, r *rel
 const verdictFromTheFuture = jute.DataInconsistency
 
 // upgrade makes a local session a global one.
-func (p *prep) upgrade(ctx *stage.Context, r *relay.Request) {
+func (p *prep) upgrade(ctx *stage.Context, batch *chain.Batch, r *relay.Request) {
 	hello := helloOf(r)
 	if !p.shared.LocalSessions || p.sessions[p.txn.Session] != nil || len(hello.Password) != jute.PasswordSize {
 		prepare.Fail(&p.txn, jute.SessionExpired)
 		return
 	}
-	p.open(ctx, session.Password(hello.Password), timeoutOf(hello))
+	p.open(ctx, batch, session.Password(hello.Password), timeoutOf(hello))
 }
 
-func (p *prep) open(ctx *stage.Context, password session.Password, timeout time.Duration) {
+func (p *prep) open(ctx *stage.Context, batch *chain.Batch, password session.Password, timeout time.Duration) {
 	p.txn.Kind, p.txn.Password, p.txn.Timeout = txn.OpenSession, password, timeout
 	p.sessions[p.txn.Session] = &preparedSession{password: password}
-	p.grant(ctx, p.txn.Session, p.txn.Origin, timeout)
+	p.grant(ctx, p.txn.Session, ownerOf(batch), timeout)
 }
 
 // grant gives a session to a connection, for a full timeout.
-func (p *prep) grant(ctx *stage.Context, id jute.SessionID, owner txn.Origin, timeout time.Duration) {
+func (p *prep) grant(ctx *stage.Context, id jute.SessionID, to owner, timeout time.Duration) {
 	p.leases++
 	s := p.sessions[id]
-	s.server, s.conn, s.lease = owner.Server, owner.Conn, p.leases
+	s.owner, s.lease = to, p.leases
 	ctx.Send(p.tenure.Tracker, session.Track{Lease: session.Lease{Session: id, Number: s.lease}, Timeout: timeout})
 }
 
@@ -88,7 +122,11 @@ func (p *prep) checkSession(batch *chain.Batch) jute.Code {
 		return jute.OK
 	case s == nil:
 		return jute.SessionExpired
-	case s.conn != batch.Conn || s.server != batch.Server:
+	case s.owner.server == zab.NoServer && p.tenure.Failover && !batch.Local:
+		// This connection was kept from an earlier epoch. Its member has applied every
+		// resume of those epochs without closing it, and there has been none in this one.
+		s.owner = ownerOf(batch)
+	case s.owner.conn != batch.Conn || s.owner.server != batch.Server:
 		return jute.SessionMoved
 	}
 	return jute.OK
@@ -100,15 +138,25 @@ func (p *prep) close(request prepare.Request) {
 	p.preparer.Close(request)
 }
 
-func (p *prep) expire(ctx *stage.Context, leases []session.Lease) {
-	for _, lease := range leases {
-		if s := p.sessions[lease.Session]; s == nil || s.lease != lease.Number {
+func (p *prep) expire(ctx *stage.Context, lapses []session.Lapse) {
+	for _, lapse := range lapses {
+		s := p.sessions[lapse.Session]
+		if s == nil || s.lease != lapse.Number {
 			continue // closed or resumed meanwhile
 		}
-		if request, ok := p.begin(ctx, txn.Origin{Server: zab.NoServer}, lease.Session); ok {
+		if request, ok := p.begin(ctx, txn.Origin{Server: zab.NoServer}, lapse.Session); ok {
 			p.close(request)
 			p.issue(nil)
-			ctx.Log().Info().Stringer("session", lease.Session).Int("ephemerals", len(p.txn.Changes)).Msg("expiring a session")
+			p.logExpiry(ctx, lapse, s.owner)
 		}
 	}
+}
+
+func (p *prep) logExpiry(ctx *stage.Context, lapse session.Lapse, last owner) {
+	line := ctx.Log().Info().Stringer("session", lapse.Session).Stringer("timeout", lapse.Timeout).
+		Stringer("silent", ctx.Now().Sub(lapse.Heard).Round(time.Millisecond)).Int("ephemerals", len(p.txn.Changes))
+	if last.server != zab.NoServer {
+		line.Str("client", last.host).Stringer("member", last.server)
+	}
+	line.Msg("expiring a session")
 }

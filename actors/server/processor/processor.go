@@ -7,6 +7,9 @@
 // The first processor also hands every request straight to commit, which keeps
 // each connection's order. A standalone server runs the leader's chain without
 // to-be-applied, and a read-only one a learner's with nothing to forward.
+//
+// The processors end with their tenure. The unanswered requests of connections that
+// are kept pass to the next one's: carryover.go says why each is carried out once.
 package processor
 
 import (
@@ -29,33 +32,46 @@ type Options struct {
 	*chain.Shared
 	// Subscribers lead to the users' after-commit processors.
 	Subscribers []*extension.Subscriber
-	// Watches and DigestMismatches are kept for outsiders to read.
-	Watches          atomic.Int64
+	// DigestMismatches is kept for outsiders to read.
 	DigestMismatches atomic.Uint64
+
+	carryover carryover
 }
 
 // Begin spawns a role's processors as the role's children. They may use each
 // other's addresses from their first message after Started.
 func Begin(ctx *stage.Context, opts *Options, role contract.Tenure) *chain.Tenure {
 	tenure := &chain.Tenure{Tenure: role}
+	if role.Failover {
+		tenure.Proof = session.NewProof(opts.Suspicion)
+	} else {
+		opts.Registry.DismissAll(chain.Routine("the server stopped serving"))
+	}
+	carried, lost := opts.carryover.handOn(role)
+	for _, client := range lost {
+		client.Dismiss(outcomeUnknown)
+	}
+	admission := newAdmission(tenure, &opts.carryover, carried)
+	sessions := session.Options{Tenure: role, Tick: opts.Tick, Proof: tenure.Proof}
 	spawn := func(name string, actor stage.Actor) *stage.Ref {
 		return ctx.Spawn(stage.Spec{Name: name, New: stage.Instance(actor), OnFailure: stage.Escalate})
 	}
 	switch role.Role {
 	case zab.Leading, zab.Standalone:
-		tenure.Tracker = ctx.Spawn(session.Tracker(opts.Tick, func() *stage.Ref { return tenure.Prep }))
-		tenure.Requests = spawn("leader-request", newLeaderRequest(opts.Shared, tenure))
+		tenure.Tracker = ctx.Spawn(session.Tracker(sessions, func() *stage.Ref { return tenure.Prep }))
+		tenure.Requests = spawn("leader-request", newLeaderRequest(opts.Shared, admission))
 		tenure.Prep = spawn("prep", newPrep(opts.Shared, tenure))
 	case zab.Following, zab.Observing:
-		tenure.Tracker = ctx.Spawn(session.Relay(min(opts.Tick/4, opts.MinSessionTimeout/8), role.Upstream))
+		tenure.Tracker = ctx.Spawn(session.Relay(sessions, min(opts.Tick/4, session.TouchInterval(opts.MinSessionTimeout))))
 		fallthrough
 	default:
-		tenure.Requests = spawn(role.Role.String()+"-request", newLearnerRequest(tenure))
+		tenure.Requests = spawn(role.Role.String()+"-request", newLearnerRequest(admission))
 	}
 	tenure.Commit = spawn("commit", newCommit(tenure))
 	if role.Role == zab.Leading {
 		tenure.ToBeApplied = spawn("to-be-applied", &toBeApplied{tenure: tenure})
 	}
 	tenure.Final = spawn("final", newFinal(opts, tenure))
+	ctx.Send(tenure.Commit, carried)
 	return tenure
 }

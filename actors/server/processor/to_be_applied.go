@@ -28,6 +28,8 @@ func (t *toBeApplied) Receive(ctx *stage.Context, msg stage.Message) error {
 			return fmt.Errorf("final applied %v, but only %v is committed", m.Zxid, t.committed)
 		}
 		t.applied = m.Zxid
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }

@@ -41,6 +41,8 @@ func (b *bucket) Receive(ctx *stage.Context, msg stage.Message) error {
 	case ring:
 		ctx.Send(ctx.Parent(), due{b.deadline, slices.Sorted(maps.Keys(b.sessions))})
 		ctx.Stop(ctx.Self())
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }

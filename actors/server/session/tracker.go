@@ -1,6 +1,7 @@
 // Package session keeps sessions' deadlines: the session-tracker and its buckets
-// on a leader, and the tracker that relays touches on a learner. It is not for
-// use outside Troupe.
+// on a leader, and the tracker that relays touches on a learner. Both also keep the
+// member's Proof, by which a connection's Guard lets its client go before the
+// session can expire unseen. It is not for use outside Troupe.
 package session
 
 import (
@@ -8,9 +9,11 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/relay"
+	"github.com/troupe-zk/troupe/messages/zab"
 )
 
 // Lease is one spell of a session with one owner. A resume starts the next, so
@@ -31,20 +34,45 @@ type Track struct {
 type Forget struct{ Session jute.SessionID }
 
 // Expired is what a tracker tells prep. It has forgotten those sessions.
-type Expired struct{ Leases []Lease }
+type Expired struct{ Lapses []Lapse }
+
+// Lapse is a lease that has run out.
+type Lapse struct {
+	Track
+	// Heard is when the session was last touched.
+	Heard stage.Instant
+}
+
+// Probe is a member's relay.Probe, which comes behind the touches that it asks about.
+type Probe struct {
+	From   zab.ServerID
+	Number relay.Probe
+}
 
 // ListDeadlines asks for every tracked session's deadline. Reply must have room.
 type ListDeadlines struct {
 	Reply chan<- map[jute.SessionID]time.Time
 }
 
+// Options are what either kind of session-tracker is given.
+type Options struct {
+	contract.Tenure
+	Tick time.Duration
+	// Proof is nil unless the tenure has failover.
+	Proof *Proof
+}
+
 // Tracker describes a leader's session-tracker, which reports to the actor that
 // prep returns.
-func Tracker(tick time.Duration, prep func() *stage.Ref) stage.Spec {
-	return spec(&tracker{
-		tick: tick, prep: prep,
+func Tracker(opts Options, prep func() *stage.Ref) stage.Spec {
+	t := &tracker{
+		tick: opts.Tick, prep: prep, upstream: opts.Upstream,
 		sessions: map[jute.SessionID]*tracked{}, buckets: map[stage.Instant]*stage.Ref{},
-	})
+	}
+	t.prober = prober{proof: opts.Proof, tick: opts.Tick, send: func(ctx *stage.Context, number relay.Probe) {
+		t.answer(ctx, Probe{opts.Self, number})
+	}}
+	return spec(t)
 }
 
 func spec(tracker stage.Actor) stage.Spec {
@@ -58,24 +86,29 @@ type tracker struct {
 	sessions map[jute.SessionID]*tracked
 	buckets  map[stage.Instant]*stage.Ref
 	expired  uint64
+	upstream *stage.Ref
+	prober   prober
 }
 
 type tracked struct {
 	Track
-	deadline stage.Instant
+	heard, deadline stage.Instant
 }
 
 func (t *tracker) Receive(ctx *stage.Context, msg stage.Message) error {
 	switch msg := msg.(type) {
 	case relay.Touch:
 		t.touch(ctx, msg)
+		t.prober.touch(ctx, msg)
+	case Probe:
+		t.answer(ctx, msg)
 	case []relay.Touch:
 		for _, touch := range msg {
 			t.touch(ctx, touch)
 		}
 	case Track:
 		t.forget(ctx, msg.Session)
-		s := &tracked{Track: msg}
+		s := &tracked{Track: msg, heard: ctx.Now()}
 		t.sessions[msg.Session] = s
 		t.renew(ctx, s)
 	case Forget:
@@ -89,13 +122,25 @@ func (t *tracker) Receive(ctx *stage.Context, msg stage.Message) error {
 			deadlines[id] = wall.Add(s.deadline.Sub(now))
 		}
 		msg.Reply <- deadlines
+	default:
+		return t.prober.receive(ctx, msg)
 	}
 	return nil
 }
 
+func (t *tracker) Flush(ctx *stage.Context) error {
+	t.prober.flush(ctx)
+	return nil
+}
+
+// answer sends a probe back once a quorum has confirmed this leader.
+func (t *tracker) answer(ctx *stage.Context, probe Probe) {
+	ctx.Send(t.upstream, contract.Notify{To: probe.From, Confirm: true, Urgent: true, Body: probe.Number.Answer()})
+}
+
 func (t *tracker) touch(ctx *stage.Context, touch relay.Touch) {
 	if s := t.sessions[touch.Session]; s != nil {
-		s.Timeout = touch.Timeout
+		s.Timeout, s.heard = touch.Timeout, ctx.Now()
 		t.renew(ctx, s)
 	}
 }
@@ -138,7 +183,7 @@ func (t *tracker) renew(ctx *stage.Context, s *tracked) {
 func (t *tracker) expire(ctx *stage.Context, bucket due) {
 	delete(t.buckets, bucket.deadline)
 	paused := WasPaused(ctx.Now().Sub(bucket.deadline), t.tick)
-	var expired []Lease
+	var expired []Lapse
 	for _, id := range bucket.sessions {
 		switch s := t.sessions[id]; {
 		case s == nil || s.deadline != bucket.deadline: // it left as the bucket fired
@@ -146,7 +191,7 @@ func (t *tracker) expire(ctx *stage.Context, bucket due) {
 			t.renew(ctx, s)
 		default:
 			delete(t.sessions, id)
-			expired = append(expired, s.Lease)
+			expired = append(expired, Lapse{s.Track, s.heard})
 		}
 	}
 	if len(expired) > 0 {

@@ -1,4 +1,5 @@
-// Package watch is the table of one member's watches. It has a single owner.
+// Package watch is the table of one member's watches. It does no locking, and
+// is not for use outside Troupe.
 package watch
 
 import (
@@ -47,6 +48,8 @@ type Watcher[T any] struct {
 	// places holds its index among each path's entries.
 	places map[string]int
 	bytes  int
+	// onData counts the paths on which it watches more than the children.
+	onData int
 	// told is the last event that it was given.
 	told uint64
 }
@@ -59,10 +62,21 @@ type entry[T any] struct {
 	mode    Mode
 }
 
+// watched is the watches on one path. They lie in a slice, so that events leave
+// in an order that can be replayed.
+type watched[T any] struct {
+	entries []entry[T]
+	onData  int
+}
+
+// Summary counts the watches that are not only on children, which are those that
+// the four-letter words show. A watcher's watches on one path count as one.
+type Summary struct{ Watchers, Paths, Total int }
+
 // Table finds the watchers of an event. The zero value is ready.
 type Table[T any] struct {
-	// byPath holds slices, so that events leave in an order that can be replayed.
-	byPath           map[string][]entry[T]
+	byPath           map[string]watched[T]
+	summary          Summary
 	count, recursive int
 	events           uint64
 }
@@ -70,65 +84,84 @@ type Table[T any] struct {
 // Count is the number of watches.
 func (t *Table[T]) Count() int { return t.count }
 
+// Summary takes no time, however many watches there are.
+func (t *Table[T]) Summary() Summary { return t.summary }
+
 // Add sets a watch.
 func (t *Table[T]) Add(w *Watcher[T], path string, mode Mode) {
 	place, known := w.places[path]
+	on := t.byPath[path]
 	if !known {
 		if t.byPath == nil {
-			t.byPath = map[string][]entry[T]{}
+			t.byPath = map[string]watched[T]{}
 		}
 		if w.places == nil {
 			w.places = map[string]int{}
 		}
-		place = len(t.byPath[path])
-		t.byPath[path], w.places[path] = append(t.byPath[path], entry[T]{watcher: w}), place
+		place, on.entries = len(on.entries), append(on.entries, entry[T]{watcher: w})
+		t.byPath[path], w.places[path] = on, place
 		w.bytes += overhead + len(path)
 	}
-	t.set(path, place, t.byPath[path][place].mode|mode)
+	if old := on.entries[place].mode; old|mode != old {
+		t.set(path, place, old|mode)
+	}
 }
 
 // Has reports whether a watcher has any of the kinds on a path.
 func (t *Table[T]) Has(w *Watcher[T], path string, mode Mode) bool {
 	place, known := w.places[path]
-	return known && t.byPath[path][place].mode&mode != 0
+	return known && t.byPath[path].entries[place].mode&mode != 0
 }
 
 // Remove drops those kinds from a watcher's watches on a path.
 func (t *Table[T]) Remove(w *Watcher[T], path string, mode Mode) {
 	if place, known := w.places[path]; known {
-		t.set(path, place, t.byPath[path][place].mode&^mode)
+		t.set(path, place, t.byPath[path].entries[place].mode&^mode)
 	}
 }
 
-// Forget drops all of a watcher's watches.
-func (t *Table[T]) Forget(w *Watcher[T]) {
+// Forget drops a watcher's watches on up to that many paths, and reports whether
+// it has none left.
+func (t *Table[T]) Forget(w *Watcher[T], paths int) bool {
 	for path, place := range w.places {
+		if paths--; paths < 0 {
+			return false
+		}
 		t.set(path, place, 0)
 	}
+	return true
 }
 
 // set changes an entry. An empty one gives its place to the last.
 func (t *Table[T]) set(path string, place int, mode Mode) {
-	entries := t.byPath[path]
-	e := &entries[place]
+	on := t.byPath[path]
+	e := &on.entries[place]
 	t.count += bits.OnesCount8(uint8(mode)) - bits.OnesCount8(uint8(e.mode))
 	t.recursive += int(mode/Recursive) - int(e.mode/Recursive)
-	if e.mode = mode; mode != 0 {
-		return
+	change := anyOf(int(mode&^Children)) - anyOf(int(e.mode&^Children))
+	t.summary.Total += change
+	t.summary.Paths += anyOf(on.onData+change) - anyOf(on.onData)
+	t.summary.Watchers += anyOf(e.watcher.onData+change) - anyOf(e.watcher.onData)
+	on.onData += change
+	e.watcher.onData += change
+	if e.mode = mode; mode == 0 {
+		gone, last := e.watcher, len(on.entries)-1
+		*e, on.entries[last] = on.entries[last], entry[T]{}
+		if on.entries = on.entries[:last]; place != last {
+			e.watcher.places[path] = place
+		}
+		delete(gone.places, path)
+		gone.bytes -= overhead + len(path)
 	}
-	gone, last := e.watcher, len(entries)-1
-	*e, entries[last] = entries[last], entry[T]{}
-	if place != last {
-		e.watcher.places[path] = place
-	}
-	delete(gone.places, path)
-	gone.bytes -= overhead + len(path)
-	if last == 0 {
+	if len(on.entries) == 0 {
 		delete(t.byPath, path)
 	} else {
-		t.byPath[path] = entries[:last]
+		t.byPath[path] = on
 	}
 }
+
+// anyOf is 1 for a count above zero.
+func anyOf(count int) int { return min(count, 1) }
 
 // Fire uses up the one-shot watches that an event fires, and appends the owner of
 // each watcher to tell, once.
@@ -146,7 +179,7 @@ func (t *Table[T]) Fire(event jute.Event, tell []T) []T {
 }
 
 func (t *Table[T]) fire(path string, mode Mode, tell []T) []T {
-	entries := t.byPath[path]
+	entries := t.byPath[path].entries
 	for place := len(entries) - 1; place >= 0; place-- {
 		e := entries[place]
 		if e.mode&mode != 0 && e.watcher.told != t.events {
@@ -159,14 +192,12 @@ func (t *Table[T]) fire(path string, mode Mode, tell []T) []T {
 	return tell
 }
 
-// Watching yields the owner and the path of each watch of those kinds.
-func (t *Table[T]) Watching(mode Mode) iter.Seq2[T, string] {
-	return func(yield func(T, string) bool) {
-		for path, entries := range t.byPath {
-			for _, e := range entries {
-				if e.mode&mode != 0 && !yield(e.watcher.Owner, path) {
-					return
-				}
+// Watching yields the paths on which a watcher has any of those kinds.
+func (t *Table[T]) Watching(w *Watcher[T], mode Mode) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for path, place := range w.places {
+			if t.byPath[path].entries[place].mode&mode != 0 && !yield(path) {
+				return
 			}
 		}
 	}

@@ -55,16 +55,25 @@ func TestAgainstAList(t *testing.T) {
 				table.Add(&watchers[k.owner], k.path, mode)
 				model[k] |= mode
 			}
-			count := 0
-			for _, modes := range model {
-				count += bits.OnesCount8(uint8(modes))
+			count, total, owners, paths := 0, 0, map[int]bool{}, map[string]bool{}
+			for set, modes := range model {
+				if count += bits.OnesCount8(uint8(modes)); modes&^Children != 0 {
+					total, owners[set.owner], paths[set.path] = total+1, true, true
+				}
+			}
+			if want := (Summary{len(owners), len(paths), total}); table.Summary() != want {
+				t.Fatalf("its summary is %+v, want %+v", table.Summary(), want)
 			}
 			if table.Count() != count || table.Has(&watchers[k.owner], k.path, mode) != (model[k]&mode != 0) {
 				t.Fatalf("it counts %d watches, want %v", table.Count(), model)
 			}
 		}
 		for i := range watchers {
-			table.Forget(&watchers[i])
+			for !table.Forget(&watchers[i], 1) {
+				if watchers[i].Bytes() == 0 {
+					t.Fatal("it has forgotten all, and says that more is left")
+				}
+			}
 		}
 		if table.Count()+table.recursive+len(table.byPath)+watchers[0].Bytes() != 0 {
 			t.Fatalf("watches leak: %+v", table)

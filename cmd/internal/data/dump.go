@@ -203,7 +203,7 @@ func newTxnRow(record *zab.Record, tx *txn.Txn) txnRow {
 	switch {
 	case tx.Kind == txn.Failed:
 		r.Detail = tx.Code.Error()
-	case tx.Kind == txn.OpenSession:
+	case tx.Kind == txn.OpenSession || tx.Kind == txn.ResumeSession:
 		r.Detail = fmt.Sprintf("timeout=%dms", tx.Timeout.Milliseconds())
 	case record.Config != nil:
 		r.Detail = strings.Join(strings.Fields(record.Config.String()), " ")

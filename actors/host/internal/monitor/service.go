@@ -70,11 +70,7 @@ func (m *Monitor) Sessions() []report.Session {
 }
 
 // Watches lists the watches on data.
-func (m *Monitor) Watches() []report.Watch {
-	ctx, cancel := context.WithTimeout(context.Background(), askLimit)
-	defer cancel()
-	return m.server.Watches(ctx)
-}
+func (m *Monitor) Watches() []report.Watch { return m.server.Watches() }
 
 // Digest is the tree's checksum, and the zxid that it belongs to.
 func (m *Monitor) Digest() (zab.Zxid, uint64, error) {

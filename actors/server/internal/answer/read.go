@@ -11,45 +11,88 @@ import (
 	"github.com/troupe-zk/troupe/persistence/tree"
 )
 
-// multiReadFactor is how many times the largest request a multiRead's reply may be.
-// Without a bound, one request could name a large node fifty thousand times.
-const multiReadFactor = 4
-
-// Reader answers one connection's reads. It needs a lock on the tree.
+// Reader answers a run of one connection's reads. The tree must not change during
+// a call, so that a watch is set at the very moment that its reply shows.
 type Reader struct {
-	Tree       *tree.Tree
-	Caller     acl.Caller
-	Session    jute.SessionID
-	MaxRequest int
+	Tree    *tree.Tree
+	Caller  acl.Caller
+	Session jute.SessionID
+	Watches Watches
+	// MaxBuffer is jute.maxbuffer.
+	MaxBuffer int
+	// Limit, unless zero, is the most that one read may cost. A cost is in bytes
+	// of reply, and other work counts as the bytes that would take as long.
+	Limit int
+	// Pause, if set, is called now and then in a long replay of watches, and may
+	// let the tree change.
+	Pause func()
+
+	// Effort is what the reads so far have cost beside their replies, and Events
+	// counts the events that they have written.
+	Effort, Events int
+	// Listing is the subject of the last LongListing.
+	Listing Listing
+
+	// ceiling is the value of spent at which the read in hand passes Limit.
+	ceiling  int
+	outcome  Outcome
+	verdicts acl.Verdicts
 }
 
-// Watch is a watch that a read asks for and is due. Its Mode is zero for none.
-type Watch struct {
-	Path string
-	Mode watch.Mode
+// Outcome says what became of a read.
+type Outcome uint8
+
+// The outcomes.
+const (
+	Answered Outcome = iota
+	// LongListing is answered, with a list of children that nears what clients accept.
+	LongListing
+	// TooManyWatches is answered, but its connection is now over its limit.
+	TooManyWatches
+	// OverLimit costs more than Limit. Nothing was written, and no watch was set.
+	OverLimit
+	// TooLong is a multiRead whose reply would pass MaxMultiRead. Nothing was written.
+	TooLong
+)
+
+// Listing is the size of a node's list of children.
+type Listing struct {
+	Path  string
+	Bytes int
 }
 
-// IsPlain reports whether a request is a read that sets no watch.
-func IsPlain(r *relay.Request) bool {
-	switch r.Op {
-	case jute.OpExists, jute.OpGetData, jute.OpGetChildren, jute.OpGetChildren2:
-		body := jute.NewReader(r.Body)
-		body.Buffer()
-		return !body.Bool()
-	case jute.OpPing, jute.OpGetACL, jute.OpGetAllChildrenNumber, jute.OpGetEphemerals, jute.OpMultiRead, jute.OpWhoAmI:
+// MaxMultiRead bounds the reply to a multiRead. Without a bound, one request could
+// name a large node fifty thousand times.
+func MaxMultiRead(maxBuffer int) int { return max(16*maxBuffer, 32<<20) }
+
+// IsRead reports whether Read answers the operation.
+func IsRead(op jute.OpCode) bool {
+	switch op {
+	case jute.OpPing, jute.OpExists, jute.OpGetData, jute.OpGetACL, jute.OpGetChildren, jute.OpGetChildren2,
+		jute.OpGetAllChildrenNumber, jute.OpGetEphemerals, jute.OpMultiRead, jute.OpWhoAmI,
+		jute.OpAddWatch, jute.OpCheckWatches, jute.OpRemoveWatches, jute.OpSetWatches, jute.OpSetWatches2:
 		return true
 	}
 	return false
 }
 
-// Read appends the reply to a read.
-func (a *Reader) Read(w *jute.Writer, r *relay.Request) (wanted Watch) {
-	xid, code := r.Xid, jute.OK
-	if r.Op == jute.OpPing {
-		xid = jute.XidPing
+// Read appends the reply to a read, and sets the watches that it asks for.
+func (a *Reader) Read(w *jute.Writer, r *relay.Request) Outcome {
+	if a.Limit > 0 && requestCost(r) > a.Limit {
+		return OverLimit
 	}
-	start := w.BeginReply(xid, a.Tree.Applied(), jute.OK)
-	switch body := jute.NewReader(r.Body); r.Op {
+	a.outcome, a.ceiling = Answered, a.spent(w)+a.Limit
+	xid, zxid, code := r.Xid, a.Tree.Applied(), jute.OK
+	body := jute.NewReader(r.Body)
+	switch r.Op {
+	case jute.OpPing:
+		xid = jute.XidPing
+	case jute.OpSetWatches, jute.OpSetWatches2:
+		Bare(w, xid, zxid, a.setWatches(w, r.Op, body))
+		return a.outcome
+	}
+	start := w.BeginReply(xid, zxid, jute.OK)
+	switch r.Op {
 	case jute.OpPing:
 	case jute.OpWhoAmI:
 		a.whoAmI(w)
@@ -57,30 +100,56 @@ func (a *Reader) Read(w *jute.Writer, r *relay.Request) (wanted Watch) {
 		code = a.ephemerals(w, body)
 	case jute.OpMultiRead:
 		code = a.multiRead(w, body)
+	case jute.OpAddWatch:
+		code = a.addWatch(w, body)
+	case jute.OpCheckWatches, jute.OpRemoveWatches:
+		code = a.checkWatches(r.Op, body)
 	default:
-		code, wanted = a.readNode(w, r.Op, body)
+		code = a.readNode(w, r.Op, body)
 	}
-	if code != jute.OK {
+	switch {
+	case a.outcome >= OverLimit:
 		w.Truncate(start)
-		w.BeginReply(xid, a.Tree.Applied(), code)
+	case code != jute.OK:
+		w.Truncate(start)
+		Bare(w, xid, zxid, code)
+	default:
+		w.EndFrame(start)
 	}
-	w.EndFrame(start)
-	return wanted
+	return a.outcome
 }
 
-func (a *Reader) readNode(w *jute.Writer, op jute.OpCode, body *jute.Reader) (code jute.Code, wanted Watch) {
+func (a *Reader) spent(w *jute.Writer) int { return w.Len() + a.Effort }
+
+// affords reports whether the read in hand may cost that much more. If not, it is over.
+func (a *Reader) affords(w *jute.Writer, more int) bool {
+	if a.Limit > 0 && a.spent(w)+more > a.ceiling {
+		a.outcome = OverLimit
+	}
+	return a.outcome < OverLimit
+}
+
+func (a *Reader) may(perm jute.Perm, list []jute.ACL) bool {
+	allowed, checked := a.verdicts.May(a.Caller, perm, list)
+	a.Effort += checked * aclEntryCost
+	return allowed
+}
+
+func (a *Reader) readNode(w *jute.Writer, op jute.OpCode, body *jute.Reader) jute.Code {
 	path := body.PathBytes()
 	watched := op != jute.OpGetACL && op != jute.OpGetAllChildrenNumber && body.Bool()
 	if body.Err() != nil {
-		return jute.MarshallingError, wanted
+		return jute.MarshallingError
 	}
-	code = a.node(w, op, string(path))
-	if watched && (code == jute.OK || code == jute.NoNode && op == jute.OpExists) {
-		if wanted = (Watch{string(path), watch.Data}); op == jute.OpGetChildren || op == jute.OpGetChildren2 {
-			wanted.Mode = watch.Children
+	code := a.node(w, op, string(path))
+	if watched && a.outcome < OverLimit && (code == jute.OK || code == jute.NoNode && op == jute.OpExists) {
+		mode := watch.Data
+		if op == jute.OpGetChildren || op == jute.OpGetChildren2 {
+			mode = watch.Children
 		}
+		a.watch(string(path), mode)
 	}
-	return code, wanted
+	return code
 }
 
 // node appends the body of a reply about one node, or nothing after an error.
@@ -95,22 +164,21 @@ func (a *Reader) node(w *jute.Writer, op jute.OpCode, path string) jute.Code {
 		return jute.BadArguments
 	case !found:
 		return jute.NoNode
-	case !a.Caller.May(perm, node.ACL()):
+	case !a.may(perm, node.ACL()):
 		return jute.NoAuth
 	}
 	switch op {
 	case jute.OpGetData:
-		w.Buffer(node.Data())
-	case jute.OpGetChildren, jute.OpGetChildren2:
-		w.Int32(node.NumChildren())
-		for name := range node.Children {
-			w.Buffer(name)
+		if data := node.Data(); a.affords(w, len(data)) {
+			w.Buffer(data)
 		}
+	case jute.OpGetChildren, jute.OpGetChildren2:
+		a.children(w, path, node)
 	case jute.OpGetAllChildrenNumber:
 		w.Int32(int32(node.Descendants()))
 	case jute.OpGetACL:
 		list := acl.Spelt(node.ACL())
-		if !a.Caller.May(jute.PermAdmin, list) {
+		if !a.may(jute.PermAdmin, list) {
 			list = acl.Masked(list)
 		}
 		w.ACLs(list)
@@ -122,17 +190,39 @@ func (a *Reader) node(w *jute.Writer, op jute.OpCode, path string) jute.Code {
 	return jute.OK
 }
 
+func (a *Reader) children(w *jute.Writer, path string, node tree.Ref) {
+	start, effort := w.Len(), int(node.NumChildren())*childCost
+	if !a.affords(w, effort) {
+		return
+	}
+	a.Effort += effort
+	w.Int32(node.NumChildren())
+	for name := range node.Children {
+		if !a.affords(w, len(name)) {
+			return
+		}
+		w.Buffer(name)
+	}
+	// Clients have the same default for jute.maxbuffer, and mostly get the same setting.
+	if size := w.Len() - start; size > a.MaxBuffer/5*4 {
+		a.outcome, a.Listing = LongListing, Listing{strings.Clone(path), size}
+	}
+}
+
 func (a *Reader) multiRead(w *jute.Writer, body *jute.Reader) jute.Code {
 	var multi jute.MultiReadRequest
 	if multi.Decode(body); body.Err() != nil {
 		return jute.MarshallingError
 	}
-	limit := w.Len() + multiReadFactor*max(a.MaxRequest, 1<<20)
+	most := a.spent(w) + MaxMultiRead(a.MaxBuffer)
 	for _, op := range multi.Ops {
-		start := w.Len()
-		if start > limit {
-			return jute.MarshallingError
+		if a.spent(w) > most {
+			a.outcome = TooLong
 		}
+		if !a.affords(w, 0) {
+			break
+		}
+		start := w.Len()
 		(&jute.MultiHeader{Op: op.Type}).Encode(w)
 		if code := a.node(w, op.Type, op.Path); code != jute.OK {
 			w.Truncate(start)

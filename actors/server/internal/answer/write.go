@@ -56,3 +56,33 @@ func multi(w *jute.Writer, tx *txn.Txn, effects []tree.Effect) {
 	}
 	w.EndMulti()
 }
+
+// Other appends the reply to a request that is no read, and took no zxid.
+func Other(w *jute.Writer, r *relay.Request, zxid zab.Zxid) {
+	switch {
+	case r.Op == jute.OpAuth || r.Op == jute.OpSASL:
+		start := w.BeginReply(r.Xid, 0, r.Refusal)
+		w.Raw(r.Body)
+		w.EndFrame(start)
+	case r.Op == jute.OpError && r.Refusal == jute.Unimplemented:
+		Bare(w, r.Xid, jute.NoZxid, r.Refusal)
+	case r.Op == jute.OpError:
+		Bare(w, r.Xid, 0, r.Refusal)
+	case r.Op == jute.OpSync && r.Refusal == jute.OK:
+		sync(w, r, zxid)
+	default:
+		Bare(w, r.Xid, zxid, r.Refusal)
+	}
+}
+
+func sync(w *jute.Writer, r *relay.Request, zxid zab.Zxid) {
+	body := jute.NewReader(r.Body)
+	path := body.Buffer()
+	if body.Err() != nil {
+		Bare(w, r.Xid, zxid, jute.MarshallingError)
+		return
+	}
+	start := w.BeginReply(r.Xid, zxid, jute.OK)
+	w.Buffer(path)
+	w.EndFrame(start)
+}
