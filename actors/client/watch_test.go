@@ -2,6 +2,7 @@ package client_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -114,31 +115,64 @@ func TestASlowConsumerIsToldWhatItMissed(t *testing.T) {
 	expect.Equal(t, arrived(w), "NodeCreated /later")
 }
 
+// Each watch has a node to itself. The server sends one event for all the watches that a
+// change concerns, so a watch that was not set again could otherwise live off another's.
 func TestWatchesCatchUpAfterALostConnection(t *testing.T) {
 	t.Parallel()
 	ctx := expect.Context(t)
 	zk, other, proxy := ct.Pair(t)
-	data, children, birth := oneShots(t, zk, create(t, zk, "/changed"), "/changed/child")
-	calmData, calmChildren, calmBirth := oneShots(t, zk, create(t, zk, "/calm"), "/calm/child")
-	tree, err := zk.WatchTree(ctx, "/")
+	watches := map[string]*client.Watch{}
+	for _, when := range []string{"changed", "gone", "calm"} {
+		_, _, data, err := zk.GetW(ctx, create(t, zk, "/data-"+when))
+		expect.OK(t, err)
+		_, _, children, err := zk.ChildrenW(ctx, create(t, zk, "/children-"+when))
+		expect.OK(t, err)
+		_, _, birth, err := zk.ExistsW(ctx, "/birth-"+when)
+		expect.OK(t, err)
+		watches["data-"+when], watches["children-"+when], watches["birth-"+when] = data, children, birth
+	}
+	var err error
+	watches["node"], err = zk.Watch(ctx, create(t, zk, "/node"))
 	expect.OK(t, err)
+	watches["tree"], err = zk.WatchTree(ctx, create(t, zk, "/tree"))
+	expect.OK(t, err)
+	expectEvents := func(want map[string]string) {
+		t.Helper()
+		expect.OK(t, zk.Sync(ctx, "/"))
+		got := map[string]string{}
+		for name, w := range watches {
+			// A lasting watch is told once for each connection, and there may have been several.
+			if events := strings.Join(slices.Compact(strings.Split(arrived(w), ", ")), ", "); events != "" {
+				got[name] = events
+			}
+		}
+		expect.Equal(t, got, want)
+	}
 
 	proxy.Refuse()
-	set(t, other, "/changed", "1")
-	create(t, other, "/changed/child")
+	set(t, other, "/data-changed", "1")
+	create(t, other, "/children-changed/child")
+	create(t, other, "/birth-changed")
+	expect.OK(t, other.Delete(ctx, "/data-gone", client.AnyVersion))
+	expect.OK(t, other.Delete(ctx, "/children-gone", client.AnyVersion))
+	create(t, other, "/data-calm/child") // neither is a change of the kind that is watched
+	set(t, other, "/children-calm", "1")
 	proxy.Heal()
-	expect.OK(t, zk.Sync(ctx, "/"))
-	expect.Equal(t, arrived(data), "NodeDataChanged /changed")
-	expect.Equal(t, arrived(children), "NodeChildrenChanged /changed")
-	expect.Equal(t, arrived(birth), "NodeCreated /changed/child")
-	expect.Equal(t, strings.HasPrefix(arrived(tree), "EventsMissed /"), true)
-	expect.Equal(t, arrived(calmData)+arrived(calmChildren)+arrived(calmBirth), "")
+	expectEvents(map[string]string{
+		"data-changed": "NodeDataChanged /data-changed", "data-gone": "NodeDeleted /data-gone",
+		"children-changed": "NodeChildrenChanged /children-changed", "children-gone": "NodeDeleted /children-gone",
+		"birth-changed": "NodeCreated /birth-changed", "node": "EventsMissed /node", "tree": "EventsMissed /tree",
+	})
 
-	set(t, zk, "/calm", "1")
-	create(t, zk, "/calm/child")
-	expect.Equal(t, arrived(calmData)+", "+arrived(calmChildren)+", "+arrived(calmBirth),
-		"NodeDataChanged /calm, NodeChildrenChanged /calm, NodeCreated /calm/child")
-	expect.Equal(t, arrived(tree), "NodeDataChanged /calm, NodeCreated /calm/child")
+	set(t, zk, "/data-calm", "1")
+	create(t, zk, "/children-calm/child")
+	create(t, zk, "/birth-calm")
+	set(t, zk, create(t, zk, "/node/child"), "1")
+	set(t, zk, create(t, zk, "/tree/child"), "1")
+	expectEvents(map[string]string{
+		"data-calm": "NodeDataChanged /data-calm", "children-calm": "NodeChildrenChanged /children-calm", "birth-calm": "NodeCreated /birth-calm",
+		"node": "NodeChildrenChanged /node", "tree": "NodeCreated /tree/child, NodeDataChanged /tree/child",
+	})
 }
 
 func TestAReplayLargerThanAFrameSurvivesBeingCutOff(t *testing.T) {
