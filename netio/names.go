@@ -32,7 +32,7 @@ type lookedUp struct {
 }
 
 // refresh looks an address up in the background, unless that was done lately.
-func (n *callerNames) refresh(addr netip.Addr) {
+func (n *callerNames) refresh(t *TCP, addr netip.Addr) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	last := n.known[addr]
@@ -44,12 +44,12 @@ func (n *callerNames) refresh(addr netip.Addr) {
 	}
 	// The old names are dropped: the address may have passed to another machine.
 	n.known[addr] = lookedUp{at: time.Now()}
-	go func() {
-		names := confirmedNames(addr)
+	t.running.Go(func() {
+		names := confirmedNames(t.lifetime, addr)
 		n.mu.Lock()
 		defer n.mu.Unlock()
 		n.known[addr] = lookedUp{names, time.Now()}
-	}()
+	})
 }
 
 func (n *callerNames) of(addr netip.Addr) []string {
@@ -60,8 +60,8 @@ func (n *callerNames) of(addr netip.Addr) []string {
 
 // confirmedNames returns those names of an address that lead back to it, since the
 // owner of an address may give it any name.
-func confirmedNames(addr netip.Addr) (confirmed []string) {
-	ctx, cancel := context.WithTimeout(context.Background(), lookupTimeout)
+func confirmedNames(ctx context.Context, addr netip.Addr) (confirmed []string) {
+	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
 	names, _ := net.DefaultResolver.LookupAddr(ctx, addr.String()) // an address without a name is refused later
 	for _, name := range names {

@@ -171,7 +171,7 @@ func (c *conn) greetClient() error {
 	_ = c.tcp.SetReadDeadline(time.Time{})
 	c.establish(stream)
 	if addr := c.callerAddr(); c.tls.LookUpCallers && c.VerifyHost(addr.String()) != nil || len(c.tls.names.of(addr)) > 0 {
-		c.tls.names.refresh(addr)
+		c.tls.names.refresh(c.network, addr)
 	}
 	return nil
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/host/internal/monitor"
 	"github.com/troupe-zk/troupe/actors/quorum/status"
 	"github.com/troupe-zk/troupe/actors/server"
+	"github.com/troupe-zk/troupe/actors/server/audit"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/netio"
 	"github.com/troupe-zk/troupe/netio/admin"
@@ -53,13 +54,16 @@ func Start(config *zoocfg.Config, opts Options) (*Server, error) {
 	h := &Server{config: config, log: opts.Log, tcp: netio.NewTCP(opts.Log), figures: new(metrics.Set), done: make(chan struct{})}
 	if err := h.start(opts.Processors); err != nil {
 		h.release()
+		h.audit(audit.ServerStart, audit.Failure)
 		return nil, withAdvice(err)
 	}
+	h.audit(audit.ServerStart, audit.Success)
 	h.log.Info().Str("version", Version().Number).Stringer("myid", config.MyID).Str("dataDir", config.Storage.DataDir).
 		Func(h.logAddrs).Msg("started")
 	go func() {
 		<-h.server.Done()
 		h.release()
+		h.audit(audit.ServerStop, audit.Invoked)
 		close(h.done)
 	}()
 	return h, nil

@@ -48,7 +48,8 @@ func serverSettings(c *zoocfg.Config, s secrets) server.Settings {
 		MinSessionTimeout: c.Clients.MinSession, MaxSessionTimeout: c.Clients.MaxSession,
 		MaxClientCnxns: c.Clients.MaxPerAddress, MaxCnxns: c.Clients.Max, MaxBuffer: c.Clients.MaxRequestBytes,
 		HandshakeTimeout: c.Clients.HandshakeTimeout, LeaderRefusesClients: !c.Clients.LeaderServes,
-		StandaloneDisabled: !c.Ensemble.Standalone,
+		StandaloneDisabled: !c.Ensemble.Standalone, ServerUser: serverUser(),
+		CertificatesOnly: c.Clients.Plain.Port == 0 && c.Clients.UsesTLS() && c.Clients.TLS.ClientAuth == zoocfg.ClientAuthNeed,
 
 		ReapInterval: c.Features.ReapInterval, ExtendedTypes: c.Features.ExtendedTypes, EnforceQuota: c.Features.EnforceQuota,
 		LocalSessions: c.Features.LocalSessions, UpgradeLocalSessions: c.Features.UpgradeSessions,

@@ -84,7 +84,6 @@ func Start(st *stage.Stage, opts Options) (*Server, error) {
 		ports.Close()
 		return nil, err
 	}
-	s.audit("serverStart")
 	return s, nil
 }
 
@@ -125,12 +124,6 @@ func (s *Server) Stop() {
 			stop()
 		}})
 	})
-}
-
-func (s *Server) audit(operation string) {
-	if s.service.shared.Audit {
-		s.stage.Log().Info().Str("operation", operation).Str("result", "success").Msg("audit")
-	}
 }
 
 // Addrs returns the client ports as they are bound now.

@@ -1,75 +1,70 @@
 package processor
 
 import (
-	"strings"
-
+	"github.com/troupe-zk/troupe/actors/server/audit"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/acl"
 	"github.com/troupe-zk/troupe/messages/jute"
+	"github.com/troupe-zk/troupe/messages/relay"
 	"github.com/troupe-zk/troupe/messages/txn"
+	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/persistence/tree"
 )
 
-// audit logs a write of one of this member's clients, under Apache's field names.
+// audit logs the transaction that was just applied. A client's write is logged by
+// the member that took it, which alone knows who the client is. What the servers
+// delete by themselves is logged by every member, as in Apache, so that it is not
+// lost with a leader.
 func (f *final) audit(ctx *stage.Context, s step) {
-	var users []string
-	var ip string
-	for _, id := range s.batch.Identities {
-		if id.Scheme == acl.IP {
-			ip = id.ID
-		}
-		if id.Scheme != acl.Super {
-			users = append(users, acl.User(id))
-		}
+	switch {
+	case f.txn.Kind == txn.CloseSession || f.txn.Server == zab.NoServer:
+		f.auditDeletions(ctx)
+	case s.batch != nil:
+		f.auditRequest(ctx, s.request(), audit.By(f.txn.Session, s.batch.Identities))
 	}
-	log := func(operation, result string, change txn.Change) {
-		event := ctx.Log().Info().Stringer("session", f.txn.Session).Str("user", strings.Join(users, ",")).Str("ip", ip).Str("operation", operation)
-		if change.Path != "" {
-			event.Str("znode", change.Path)
-		}
-		if change.Op.IsCreate() {
-			event.Stringer("znode_type", change.Node)
-		} else if change.Op == jute.OpSetACL {
-			event.Str("acl", spellACL(change.ACL))
-		}
-		event.Str("result", result).Msg("audit")
-	}
-	switch r := s.request(); {
-	case f.txn.Kind == txn.Reconfig:
-		log(auditName(r.Op), "success", txn.Change{Path: tree.ConfigPath})
-	case f.txn.Kind == txn.Failed && r.Op != jute.OpCreateSession && r.Op != jute.OpCloseSession:
-		var path string
-		if r.Op != jute.OpMulti && r.Op != jute.OpReconfig {
-			path = jute.NewReader(r.Body).Text()
-		}
-		log(auditName(r.Op), "failure", txn.Change{Path: path})
+}
+
+func (f *final) auditDeletions(ctx *stage.Context) {
+	if f.tenure.Role == zab.Standalone && !f.tenure.Announced() {
+		return // it is replaying its log
 	}
 	for _, change := range f.txn.Changes {
+		event := audit.Event{Session: f.txn.Session, User: f.opts.ServerUser, Operation: jute.OpDelete.String(), Node: change.Path, Result: audit.Success}
 		if f.txn.Kind == txn.CloseSession {
-			log("ephemeralZNodeDeletionOnSessionCloseOrExpire", "success", change)
-		} else if change.Op != jute.OpCheck {
-			log(auditName(change.Op), "success", change)
+			event.Operation = audit.DropEphemeral
+		}
+		event.Write(ctx.Log())
+	}
+}
+
+func (f *final) auditRequest(ctx *stage.Context, r *relay.Request, caller audit.Event) {
+	asked := jute.Op{Type: r.Op}
+	var multi jute.MultiRequest
+	switch {
+	case r.Op == jute.OpMulti:
+		multi.Decode(jute.NewReader(r.Body))
+	case r.Op == jute.OpReconfig:
+		asked.Path = tree.ConfigPath
+	case r.Op.IsCreate() || r.Op == jute.OpDelete || r.Op == jute.OpSetData || r.Op == jute.OpSetACL:
+		asked.DecodeBody(r.Op, jute.NewReader(r.Body))
+	default:
+		return // it concerns only the session
+	}
+	switch f.txn.Kind {
+	case txn.Failed:
+		caller.Of(asked, audit.Failure).Write(ctx.Log())
+	case txn.Reconfig:
+		caller.Of(asked, audit.Success).Write(ctx.Log())
+	default:
+	}
+	for i, change := range f.txn.Changes {
+		if i < len(multi.Ops) {
+			asked = multi.Ops[i]
+		}
+		// Only the request says whether a name was to be sequential.
+		done := jute.Op{Type: change.Op, Path: change.Path, Mode: asked.Mode, ACL: acl.Spelt(change.ACL)}
+		if change.Op != jute.OpCheck {
+			caller.Of(done, audit.Success).Write(ctx.Log())
 		}
 	}
-}
-
-func auditName(op jute.OpCode) string {
-	switch {
-	case op.IsCreate():
-		return "create"
-	case op == jute.OpSetACL:
-		return "setAcl"
-	case op == jute.OpMulti:
-		return "multiOperation"
-	}
-	return op.String()
-}
-
-// spellACL hides digests, which are as good as passwords to a guesser.
-func spellACL(list []jute.ACL) string {
-	var entries []string
-	for _, entry := range acl.Masked(acl.Spelt(list)) {
-		entries = append(entries, entry.ID.Scheme+":"+entry.ID.ID+":"+entry.Perms.String())
-	}
-	return strings.Join(entries, ",")
 }

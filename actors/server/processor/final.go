@@ -178,6 +178,9 @@ func (f *final) run(ctx *stage.Context, steps []step) error {
 			if err := f.apply(ctx, s.record); err != nil {
 				return err
 			}
+			if f.opts.Audit {
+				f.audit(ctx, s)
+			}
 		} else if s.reads() {
 			f.unlock(ctx)
 		}

@@ -26,9 +26,6 @@ var (
 // answer replies to a request. Its record, if it has one, has just been applied.
 func (f *final) answer(ctx *stage.Context, s step) {
 	r, c := s.request(), s.batch.Client
-	if s.record != nil && f.opts.Audit {
-		f.audit(ctx, s)
-	}
 	c.Next = r.Seq + 1
 	switch {
 	case c.Gone():

@@ -93,17 +93,8 @@ func (m *Monitor) Authorize(scheme string, credential []byte, from netip.Addr) e
 		return fmt.Errorf("the scheme %.32q cannot be used on the admin port", scheme)
 	}
 	// Before that the tree may be older than its ACLs.
-	if !m.server.Serving() {
+	if !m.server.Serving() || !m.server.MayAdminister(id) {
 		return admin.ErrNotAuthorized
-	}
-	t := m.server.Tree()
-	t.RLock()
-	defer t.RUnlock()
-	root, _ := t.Find("/")
-	for perm := jute.PermRead; perm <= jute.PermAdmin; perm <<= 1 {
-		if !m.server.Caller(id).May(perm, root.ACL()) {
-			return admin.ErrNotAuthorized
-		}
 	}
 	return nil
 }

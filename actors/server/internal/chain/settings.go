@@ -22,6 +22,8 @@ type Settings struct {
 	LocalSessions, UpgradeLocalSessions  bool
 	ExtendedTypes, EnforceQuota, SkipACL bool
 	Audit                                bool
+	// ServerUser is whom audit lines name for what the server does by itself.
+	ServerUser string
 	// LeaderRefusesClients is leaderServes=no.
 	LeaderRefusesClients bool
 	// StandaloneDisabled is standaloneEnabled=false, which lets a reconfig leave
@@ -39,6 +41,8 @@ type Settings struct {
 	// RequiredSchemes, unless empty, refuses a connection that has no identity
 	// under any of them.
 	RequiredSchemes []string
+	// CertificatesOnly says that no client port admits a caller without a certificate.
+	CertificatesOnly bool
 }
 
 const (
