@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [interop]
+  build-tags: [interop, upstream]
   timeout: 10m
   allow-serial-runners: true
 

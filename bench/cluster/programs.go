@@ -8,9 +8,11 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
+
+	"github.com/troupe-zk/troupe/bench/maven"
+	"github.com/troupe-zk/troupe/persistence/zoocfg"
 )
 
 // Kind is an implementation of the server.
@@ -27,25 +29,16 @@ func (k Kind) String() string { return [...]string{"Troupe", "Apache"}[k] }
 // QuickJVM has the flags that suit a short-lived JVM.
 var QuickJVM = []string{"-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData", "-Xmx512m"}
 
-const (
-	debianJars = "/usr/share/java/"
-	// Debian's manifest leaves out the logger's back end, and parts of Netty that TLS needs.
-	debianClasspath = debianJars + "zookeeper.jar:" + debianJars + "slf4j-simple.jar:" + debianJars + "netty-codec.jar:" + debianJars + "netty-resolver.jar:" + debianJars + "netty-transport-native-unix-common.jar"
-	installHint     = "on Debian or Ubuntu, run `sudo apt-get install zookeeper`; elsewhere, install Java and set ZOOKEEPER_CLASSPATH to the jars of a release, such as '/opt/zookeeper/lib/*'"
-)
-
-// ApacheClasspath finds Apache ZooKeeper, or says how to install it.
+// ApacheClasspath is $ZOOKEEPER_CLASSPATH, such as '/opt/zookeeper/lib/*', or else
+// the release that Maven fetches.
 func ApacheClasspath() (string, error) {
 	if _, err := exec.LookPath("java"); err != nil {
-		return "", errors.New("cannot find java, which Apache ZooKeeper needs: " + installHint)
+		return "", errors.New("cannot find java, which Apache ZooKeeper needs; on Debian or Ubuntu, run `sudo apt-get install maven default-jdk-headless`")
 	}
 	if classpath := os.Getenv("ZOOKEEPER_CLASSPATH"); classpath != "" {
 		return classpath, nil
 	}
-	if _, err := os.Stat(debianJars + "zookeeper.jar"); err != nil {
-		return "", errors.New("cannot find Apache ZooKeeper: " + installHint)
-	}
-	return debianClasspath, nil
+	return maven.Apache()
 }
 
 // TroupeBinary is $TROUPE_BINARY, or else the result of building cmd/troupe,
@@ -90,8 +83,9 @@ func commandLine(kind Kind, config string, options *Options) ([]string, error) {
 	if flags == nil {
 		flags = QuickJVM
 	}
+	// In its FIPS mode, which is the default, Apache has no DIGEST-MD5.
 	return slices.Concat(
-		[]string{"java", "-cp", classpath, "-Dzookeeper.jmx.log4j.disable=true"}, flags, prefixed("-D", properties),
+		[]string{"java", "-cp", classpath, "-Dzookeeper.fips-mode=false"}, flags, prefixed("-D", properties),
 		[]string{"org.apache.zookeeper.server.quorum.QuorumPeerMain", config},
 	), err
 }
@@ -104,8 +98,4 @@ func prefixed(prefix string, words []string) (result []string) {
 }
 
 // inheritedEnv leaves out the variables from which a server would take settings.
-func inheritedEnv() []string {
-	return slices.DeleteFunc(os.Environ(), func(entry string) bool {
-		return strings.HasPrefix(entry, "ZOO_") || strings.HasPrefix(entry, "JVMFLAGS=") || strings.HasPrefix(entry, "SERVER_JVMFLAGS=")
-	})
-}
+func inheritedEnv() []string { return slices.DeleteFunc(os.Environ(), zoocfg.IsVariable) }

@@ -8,7 +8,6 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -25,7 +24,6 @@ import (
 var onApache = flag.Bool("apache", false, "run the clients against Apache, to check the tests themselves")
 
 const (
-	zkCli       = "/usr/share/zookeeper/bin/zkCli.sh"
 	cClient     = "/usr/lib/zookeeper/bin/cli_mt"
 	python      = "/usr/bin/python3"
 	curatorJars = "/usr/share/java/curator-client.jar:/usr/share/java/curator-framework.jar:/usr/share/java/curator-recipes.jar"
@@ -59,7 +57,7 @@ func TestClients(t *testing.T) {
 		secure = append(secure, m.SecureAddr)
 	}
 
-	t.Run("zkCli", func(t *testing.T) { testZkCli(t, c) })
+	t.Run("zkCli", func(t *testing.T) { testZkCli(t, c, java) })
 	t.Run("C", func(t *testing.T) { testCClient(t, c) })
 	t.Run("kazoo", func(t *testing.T) { converse(t, c, python, "testdata/kazoo_client.py", c.ConnectString()) })
 	t.Run("Java", func(t *testing.T) { converse(t, c, append(java, "JavaClient", c.ConnectString(), "digest", "bob")...) })
@@ -72,7 +70,7 @@ func TestClients(t *testing.T) {
 	})
 	t.Run("Java with SASL", func(t *testing.T) {
 		config := jaasFile(t, "Client", `username="alice" password="secret"`)
-		converse(t, c, append(java, "-Djava.security.auth.login.config="+config, "JavaClient", c.ConnectString(), "sasl", "alice")...)
+		converse(t, c, append(java, "-Djava.security.auth.login.config="+config, "-Dzookeeper.fips-mode=false", "JavaClient", c.ConnectString(), "sasl", "alice")...)
 	})
 	t.Run("Curator", func(t *testing.T) { converse(t, c, append(java, "CuratorRecipes", c.ConnectString())...) })
 }
@@ -91,7 +89,7 @@ func compileJava(t *testing.T) []string {
 
 func command(t *testing.T, words []string) *exec.Cmd {
 	cmd := exec.CommandContext(expect.Context(t), words[0], words[1:]...)
-	cmd.Env, cmd.WaitDelay = append(os.Environ(), "CLIENT_JVMFLAGS="+strings.Join(cluster.QuickJVM, " ")), time.Second
+	cmd.WaitDelay = time.Second
 	return cmd
 }
 
@@ -153,7 +151,10 @@ func wantAll(t *testing.T, output string, patterns ...string) {
 	}
 }
 
-func testZkCli(t *testing.T, c *cluster.Cluster) {
+func testZkCli(t *testing.T, c *cluster.Cluster, java []string) {
+	zkCli := func(member int) []string {
+		return append(java, "org.apache.zookeeper.ZooKeeperMain", "-server", c.Members[member].Addr)
+	}
 	wantAll(t, run(t, `create /cli hello
 create -s /cli/job- a
 create -e /cli/here
@@ -174,12 +175,12 @@ config
 set -v 7 /cli stale
 ls /cli
 quit
-`, zkCli, "-server", c.Members[0].Addr),
+`, zkCli(0)...),
 		`^Created /cli/job-0000000000$`, `type:NodeDataChanged path:/cli/box$`, `^Quota has exceeded : /cli/one-too-many$`,
 		`^'digest,'bob:`, `^digest: bob$`, `^\[/cli/here\]$`, `^4$`, `Output stat for /cli count=5,bytes=10`,
 		`^server.3=127.0.0.1:\d+:\d+:participant;127.0.0.1:\d+$`, `^version No is not valid : /cli$`, `^\[box, brief, here, job-0000000000\]$`)
 	replaceLeader(t, c)
-	wantAll(t, run(t, "get -s /cli\nls /cli\ngetAcl /cli/box\ndeleteall /cli/brief\nquit\n", zkCli, "-server", c.Members[1].Addr),
+	wantAll(t, run(t, "get -s /cli\nls /cli\ngetAcl /cli/box\ndeleteall /cli/brief\nquit\n", zkCli(1)...),
 		`^hello$`, `^numChildren = 3$`, `^\[box, brief, job-0000000000\]$`, `^Insufficient permission : /cli/box$`)
 }
 

@@ -11,8 +11,8 @@ import (
 	"github.com/troupe-zk/troupe/messages/jute"
 )
 
-// difference is a way in which Troupe answers unlike Debian's Apache 3.8.0. The
-// stream steers round each of them, so each is pinned here instead.
+// difference is a way in which Troupe answers unlike Apache. The stream steers
+// round each of them, so each is pinned here instead.
 type difference struct {
 	name, reason string
 	// show works below root, through a new session.
@@ -23,13 +23,6 @@ type difference struct {
 func TestDifferences(t *testing.T) {
 	apache, troupe := bothServers(t, cluster.Options{})
 	pin(t, apache, troupe, []difference{
-		{"eventZxid", "since 3.9.0 an event carries the zxid that caused it", eventZxid, "none", "the write's"},
-		{"create2InMulti", "since 3.8.2 create2 inside a multi returns its Stat", create2InMulti, "create", "create2"},
-		{"badFlagsInMulti", "since 3.8.2 unknown flags fail the whole multi, not their step", badFlagsInMulti, "OK", "MarshallingError"},
-		{"existsNeedsRead", "since 3.8.4 exists needs the read right", existsNeedsRead, "OK", "NoAuth"},
-		{"modesCoexist", "since 3.9.0 a one-shot watch does not replace a persistent one", modesCoexist, "OK OK NodeDataChanged OK OK", "OK OK NodeDataChanged OK NodeDataChanged OK"},
-		{"removeByMode", "since 3.9.0 persistent and recursive watches can be removed by type", removeByMode, "OK MarshallingError", "OK OK"},
-		{"checkWatchesIsOwn", "since 3.9.0 checkWatches looks only at the caller's watches", checkWatchesIsOwn, "OK", "NoWatcher"},
 		{"catchUpChecksACL", "Apache's setWatches tells of changes to nodes that the caller may not read", catchUpChecksACL, "NodeCreated OK", "OK"},
 		{"wrongPassword", "in Apache anyone who knows a session's id can cut its connection", wrongPassword, closed, "OK"},
 		{"clientFromTheFuture", "Apache hangs up for ever on a client that saw a zxid which the server has lost", clientFromTheFuture, closed, "37 bytes, timeout 0, session 0, read-only false"},
@@ -77,51 +70,8 @@ func multi(ops ...jute.Op) request {
 	return request{op: jute.OpMulti, body: &jute.MultiRequest{Ops: ops}}
 }
 
-func addPersistent(path string) request {
-	return request{op: jute.OpAddWatch, body: &jute.AddWatchRequest{Path: path}}
-}
-
 func hide(w *link, path string) {
 	w.call(single(jute.Op{Type: jute.OpSetACL, Path: path, ACL: []jute.ACL{{Perms: jute.PermWrite, ID: jute.Anyone}}}))
-}
-
-func eventZxid(w *link, root string) string {
-	answers := w.call(watch(jute.OpGetData, root), set(root))
-	switch answers[1].Zxid {
-	case jute.NoZxid:
-		return "none"
-	case answers[2].Zxid:
-		return "the write's"
-	default:
-		return fmt.Sprint(answers)
-	}
-}
-
-func create2InMulti(w *link, root string) string {
-	a := w.reply(multi(jute.Op{Type: jute.OpCreate2, Path: root + "/a", ACL: jute.OpenACL()}))
-	return a.body.(*jute.MultiReply).Results[0].Type.String()
-}
-
-func badFlagsInMulti(w *link, root string) string {
-	return outcomes(w.call(multi(jute.Op{Type: jute.OpCreate, Path: root + "/a", ACL: jute.OpenACL(), Mode: 7})))
-}
-
-func existsNeedsRead(w *link, root string) string {
-	hide(w, root)
-	return outcomes(w.call(read(jute.OpExists, root)))
-}
-
-func modesCoexist(w *link, root string) string {
-	return outcomes(w.call(addPersistent(root), watch(jute.OpGetData, root), set(root), set(root)))
-}
-
-func removeByMode(w *link, root string) string {
-	return outcomes(w.call(addPersistent(root), request{op: jute.OpRemoveWatches, body: &jute.WatchesRequest{Path: root, Type: jute.WatcherPersistent}}))
-}
-
-func checkWatchesIsOwn(w *link, root string) string {
-	w.server.open(0).call(watch(jute.OpGetData, root))
-	return outcomes(w.call(request{op: jute.OpCheckWatches, body: &jute.WatchesRequest{Path: root, Type: jute.WatcherData}}))
 }
 
 func catchUpChecksACL(w *link, root string) string {

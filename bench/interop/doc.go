@@ -1,7 +1,7 @@
 // Package interop holds the tests that set Troupe beside Apache ZooKeeper, and
 // that run other people's clients against it. They need Debian's packages:
 //
-//	apt-get install zookeeper zookeeper-bin python3-kazoo libcurator-recipes-java default-jdk-headless
+//	apt-get install maven zookeeper-bin python3-kazoo libcurator-recipes-java default-jdk-headless
 //	go test -tags interop ./bench/interop
 //
 // It is not for use outside Troupe.

@@ -23,10 +23,6 @@ func TestEnsembleScripts(t *testing.T) {
 		Settings:   map[string]string{"reconfigEnabled": "true", "localSessionsEnabled": "true", "localSessionsUpgradingEnabled": "true"},
 		Properties: map[string]string{"readonlymode.enabled": "true"},
 	})
-	for member := range apache.addrs {
-		keepMoving(apache.open(member))
-		troupe.open(member)
-	}
 	pin(t, apache, troupe, []difference{
 		{"movedSession", "Troupe says why it hangs up, so the write's outcome is known", movedSession, "closed; closed; OK", "SessionMoved; closed; OK"},
 		{"emptyReconfig", "Troupe refuses a reconfig that names no change, where Apache goes on to check the rights", emptyReconfig, "NoAuth", "BadArguments"},

@@ -107,7 +107,7 @@ func (g *generator) create() jute.Op {
 		op.TTL = pick[int64](g, 1, 60_000, 60_000, 60_000, jute.MaxTTL, jute.MaxTTL+1, 0, -1)
 	case n < 25: // the opcode and the flags need not agree
 		op.Type = pick(g, jute.OpCreate, jute.OpCreate2, jute.OpCreateContainer, jute.OpCreateTTL)
-		op.Mode, op.TTL = jute.CreateMode(g.IntN(9)-1), 60_000 // Apache 3.8.0 fails on a createTTL of -1 with other flags
+		op.Mode, op.TTL = jute.CreateMode(g.IntN(9)-1), 60_000 // Apache fails on a createTTL of -1 with other flags
 	}
 	if g.chance(20) {
 		op.Path = strings.TrimSuffix(g.goodPath(), "/") + pick(g, "/", "/a", "/b")
@@ -130,7 +130,7 @@ func (g *generator) multi() request {
 	var ops []jute.Op
 	for range pick(g, 0, 1, 2, 2, 3, 4) {
 		op := g.write()
-		if g.chance(15) || op.Type != jute.OpCreateTTL && (!op.Mode.Valid() || op.Mode.IsTTL()) { // see badFlagsInMulti
+		if g.chance(15) {
 			op = jute.Op{Type: jute.OpCheck, Path: g.path(), Version: g.version()}
 		}
 		if len(ops) > 0 && g.chance(50) { // a step that depends on an earlier one
@@ -154,26 +154,20 @@ func (g *generator) multiRead() request {
 	return request{op: jute.OpMultiRead, body: &jute.MultiReadRequest{Ops: ops}}
 }
 
-// lastingMode gives each path one mode; see modesCoexist.
-func lastingMode(path string) jute.AddWatchMode { return jute.AddWatchMode(len(path) / 2 % 2) }
-
-// watchRequest keeps lasting and one-shot watches to separate sessions; see modesCoexist.
-func (g *generator) watchRequest(lasting bool) request {
-	path, kind := g.goodPath(), jute.WatcherAny
-	if lasting && g.chance(60) {
+func (g *generator) watchRequest() request {
+	path := g.goodPath()
+	if g.chance(35) {
 		if g.chance(3) {
 			path = "/"
 		}
-		return request{op: jute.OpAddWatch, body: &jute.AddWatchRequest{Path: path, Mode: lastingMode(path)}}
+		return request{op: jute.OpAddWatch, body: &jute.AddWatchRequest{Path: path, Mode: jute.AddWatchMode(g.IntN(2))}}
 	}
-	if !lasting {
-		kind = pick(g, jute.WatcherChildren, jute.WatcherData, jute.WatcherAny)
-	}
+	kind := pick(g, jute.WatcherChildren, jute.WatcherData, jute.WatcherAny, jute.WatcherPersistent, jute.WatcherRecursive)
 	return request{op: pick(g, jute.OpCheckWatches, jute.OpRemoveWatches), body: &jute.WatchesRequest{Path: path, Type: kind}}
 }
 
 // request draws anything that may be pipelined.
-func (g *generator) request(lasting bool) request {
+func (g *generator) request() request {
 	switch n := g.IntN(100); {
 	case n < 36:
 		return single(g.write())
@@ -185,10 +179,10 @@ func (g *generator) request(lasting bool) request {
 	case n < 57:
 		return g.multiRead()
 	case n < 77:
-		op := pick(g, jute.OpGetData, jute.OpGetChildren, jute.OpGetChildren2)
-		return request{op: op, body: &jute.ReadRequest{Path: g.path(), Watch: !lasting && g.chance(70)}}
+		op := pick(g, jute.OpExists, jute.OpGetData, jute.OpGetChildren, jute.OpGetChildren2)
+		return request{op: op, body: &jute.ReadRequest{Path: g.path(), Watch: g.chance(70)}}
 	case n < 85:
-		return g.watchRequest(lasting)
+		return g.watchRequest()
 	case n < 92:
 		if g.chance(25) { // see syncEchoesBytes
 			return request{op: jute.OpSync, body: &jute.PathRequest{Path: pick(g, g.goodPath(), "", "a", "/a/", "/\x00")}}

@@ -3,6 +3,7 @@
 package interop
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -12,7 +13,6 @@ import (
 	"time"
 
 	"github.com/troupe-zk/troupe/bench/cluster"
-	"github.com/troupe-zk/troupe/bench/proxy"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/zab"
 )
@@ -33,34 +33,13 @@ func TestStreamStandalone(t *testing.T) {
 
 func TestStreamEnsemble(t *testing.T) {
 	apache, troupe := bothServers(t, cluster.Options{Voters: 3, Observers: 1, Properties: noSweeps})
-	for member := range apache.addrs {
-		keepMoving(apache.open(member))
-		troupe.open(member) // so that the zxids stay equal
-	}
 	newStream(t, apache, troupe).run(*steps / 2)
-}
-
-// keepMoving pings a member until the test ends, since Apache 3.8.0 can sit on
-// a request until the next one arrives (ZOOKEEPER-4537).
-func keepMoving(w *link) {
-	var ping jute.Writer
-	ping.EndFrame(ping.BeginRequest(jute.XidPing, jute.OpPing))
-	_ = w.SetWriteDeadline(time.Time{})
-	go func() {
-		for err := error(nil); err == nil; time.Sleep(5 * time.Millisecond) {
-			if _, err = w.Write(ping.Bytes()); err == nil {
-				_, err = proxy.ReadFrame(w)
-			}
-		}
-	}()
 }
 
 // twin is the same session on both servers.
 type twin struct {
 	apache, troupe *link
 	name           string
-	// lasting sessions use addWatch, and the others one-shot watches.
-	lasting bool
 }
 
 // stream takes both servers through the same steps, one step at a time.
@@ -87,7 +66,7 @@ func newStream(t *testing.T, apache, troupe *server) *stream {
 
 func (s *stream) run(steps int) {
 	for i := range 5 {
-		s.twins = append(s.twins, &twin{name: fmt.Sprint("session ", i), lasting: i%2 == 1})
+		s.twins = append(s.twins, &twin{name: fmt.Sprint("session ", i)})
 		s.open(s.twins[i], i)
 	}
 	admin := s.twins[0]
@@ -118,14 +97,10 @@ func (s *stream) step(tw *twin) {
 		s.resume(tw)
 	case n < 50:
 		s.send(tw, login(pick(&s.generator, append(logins, superLogin)...)))
-	case n < 130:
-		if path := s.path(); s.mayRead(tw, path) { // see existsNeedsRead
-			s.send(tw, request{op: jute.OpExists, body: &jute.ReadRequest{Path: path, Watch: !tw.lasting && s.chance(70)}})
-		}
 	default:
 		var batch []request
 		for range pick(&s.generator, 1, 1, 2, 3, 8) {
-			next := s.request(tw.lasting)
+			next := s.request()
 			if batch = append(batch, next); next.mayMoveQuota() {
 				break
 			}
@@ -176,15 +151,12 @@ func (s *stream) resume(tw *twin) {
 
 	op, claim := jute.OpSetWatches2, jute.SetWatches2Request{}
 	for range s.IntN(10) {
-		list, path := pick(&s.generator, &claim.Data, &claim.Exist, &claim.Child), s.goodPath()
-		if tw.lasting {
-			list = []*[]string{&claim.Persistent, &claim.Recursive}[lastingMode(path)]
-		}
+		list, path := pick(&s.generator, &claim.Data, &claim.Exist, &claim.Child, &claim.Persistent, &claim.Recursive), s.goodPath()
 		if s.mayRead(tw, path) { // see catchUpChecksACL
 			*list = append(*list, path)
 		}
 	}
-	if !tw.lasting && s.chance(70) {
+	if s.chance(40) {
 		op = jute.OpSetWatches
 	}
 	since := s.latest - min(s.latest, zab.Zxid(s.IntN(100)))
@@ -216,7 +188,8 @@ func (s *stream) judge(tw *twin, sent string, want, got []answer) {
 	if last := want[len(want)-1]; last.op == jute.OpCloseSession {
 		s.closes[last.Zxid] = true
 	}
-	s.reconcile(want, got)
+	s.sortEventsOfClose(want)
+	s.sortEventsOfClose(got)
 	s.compare(tw.name+" sends "+sent, describe(want), describe(got))
 	s.compared += len(want)
 	for _, a := range want {
@@ -300,4 +273,19 @@ func (s *stream) checkReach() {
 		}
 	}
 	s.t.Logf("compared %d replies and events; Apache answered %d syncs too early", s.compared, s.staleSyncs)
+}
+
+// sortEventsOfClose hides the order in which a session's ephemerals go, which
+// in Apache is that of a hash table.
+func (s *stream) sortEventsOfClose(answers []answer) {
+	for len(answers) > 0 {
+		n := 0
+		for n < len(answers) && answers[n].isEvent() && answers[n].Zxid == answers[0].Zxid {
+			n++
+		}
+		if s.closes[answers[0].Zxid] {
+			slices.SortFunc(answers[:n], func(a, b answer) int { return cmp.Compare(a.String(), b.String()) })
+		}
+		answers = answers[max(n, 1):]
+	}
 }

@@ -17,7 +17,6 @@ import (
 
 func TestAnEnsembleMovesInAndOut(t *testing.T) {
 	c := startApache(t, cluster.Options{Voters: 3, Settings: map[string]string{"reconfigEnabled": "true"}})
-	stopPings := keepAwake(t, c)
 	zk := connect(t, c.ConnectString())
 	populate(t, zk, c.ConnectString(), "/apache")
 
@@ -30,7 +29,6 @@ func TestAnEnsembleMovesInAndOut(t *testing.T) {
 	})
 	expect.OK(t, churn(expect.Context(t), zk, 3, 1000))
 	want := walk(t, zk)
-	stopPings()
 	expect.OK(t, c.KillAll())
 
 	startAs(t, c, cluster.Troupe)
@@ -52,7 +50,6 @@ func TestAnEnsembleMovesInAndOut(t *testing.T) {
 		expect.OK(t, os.CopyFS(m.DataDir, os.DirFS(exported)))
 	}
 	startAs(t, c, cluster.Apache)
-	keepAwake(t, c)
 	ct.AwaitState(t, zk, client.Connected)
 	same(t, walk(t, zk), want)
 	create(t, zk, "/back", nil)

@@ -16,7 +16,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -120,25 +119,6 @@ func contains(t *testing.T, text string, parts ...string) {
 func connect(t *testing.T, servers string) *client.Client {
 	t.Helper()
 	return ct.Connect(t, servers, client.WithSessionTimeout(2*time.Minute), client.WithDigest("ann", "secret"), client.WithDialer(dial))
-}
-
-// keepAwake pings, since Apache 3.8.0 in an ensemble can sit on a request until
-// the next one arrives.
-func keepAwake(t *testing.T, c *cluster.Cluster) (stop func()) {
-	t.Helper()
-	ctx, cancel := context.WithCancel(t.Context())
-	var all sync.WaitGroup
-	for _, m := range c.Members {
-		zk := connect(t, m.Addr)
-		all.Go(func() {
-			for ; ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
-				_, _, _ = zk.Exists(ctx, "/") // only its arrival matters
-			}
-		})
-	}
-	stop = func() { cancel(); all.Wait() }
-	t.Cleanup(stop)
-	return stop
 }
 
 // picture is all that a client can see of a tree, by path.

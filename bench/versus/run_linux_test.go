@@ -56,7 +56,7 @@ func TestGrowth(t *testing.T) {
 
 func TestSaysHowToInstallApache(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
-	if err := run(t.Context(), nil, io.Discard, io.Discard); err == nil || !strings.Contains(err.Error(), "apt-get install zookeeper") {
+	if err := run(t.Context(), nil, io.Discard, io.Discard); err == nil || !strings.Contains(err.Error(), "apt-get install maven") {
 		t.Errorf("got %v", err)
 	}
 }
