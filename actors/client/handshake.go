@@ -17,16 +17,22 @@ const greetingLimit = 2 * sasl.MaxToken
 // greeting is what a session brings to each new connection.
 type greeting struct {
 	connect     jute.ConnectRequest
-	sasl        *login
+	sasl        login
 	credentials []jute.AuthRequest
 }
 
 // greet opens or resumes the session and proves who it is. It blocks.
-func (l *link) greet(ctx context.Context, g *greeting, random rand.Source) error {
+func (l *link) greet(ctx context.Context, g *greeting, host string, random rand.Source) (err error) {
+	var exchange sasl.Initiator
+	if g.sasl != nil {
+		if exchange, err = g.sasl.begin(ctx, host, random); err != nil {
+			return err
+		}
+	}
 	stop := context.AfterFunc(ctx, func() { _ = l.socket.Close() })
-	err := l.handshake(&g.connect)
-	if err == nil && g.sasl != nil {
-		err = l.logIn(sasl.NewClient(g.sasl.user, g.sasl.password, random))
+	err = l.handshake(&g.connect)
+	if err == nil && exchange != nil {
+		err = sasl.LogIn(exchange, l.askSASL, loginFailed)
 	}
 	for i := 0; err == nil && i < len(g.credentials); i++ {
 		_, err = l.request(jute.XidAuth, jute.OpAuth, &g.credentials[i])
@@ -60,19 +66,16 @@ func (l *link) handshake(request *jute.ConnectRequest) error {
 	return nil
 }
 
-func (l *link) logIn(mechanism *sasl.Client) error {
-	token := jute.SASLToken{Token: []byte{}}
-	for !mechanism.Done() {
-		r, err := l.request(0, jute.OpSASL, &token)
-		if err != nil {
-			return err
-		}
-		token.Decode(r)
-		if token.Token, err = mechanism.Step(token.Token); err != nil {
-			return fmt.Errorf("%w: %w", ErrAuthFailed, err)
-		}
+func (l *link) askSASL(token []byte) ([]byte, error) {
+	r, err := l.request(0, jute.OpSASL, &jute.SASLToken{Token: token})
+	if errors.Is(err, jute.SessionClosedRequireAuth) {
+		return nil, loginFailed(err) // a server that requires SASL refuses with this code
+	} else if err != nil {
+		return nil, err
 	}
-	return nil
+	var answer jute.SASLToken
+	answer.Decode(r)
+	return answer.Token, r.Err()
 }
 
 func (l *link) request(xid jute.Xid, op jute.OpCode, body jute.Message) (*jute.Reader, error) {

@@ -92,7 +92,8 @@ func (h *hostProvider) onDial(ctx *stage.Context, msg dial) {
 	defer cancel()
 	l, err := h.open(attempt, ctx.Rand())
 	if err == nil {
-		if err = l.greet(attempt, &msg.greeting, ctx.Rand()); err != nil {
+		name, _, _ := net.SplitHostPort(h.host)
+		if err = l.greet(attempt, &msg.greeting, name, ctx.Rand()); err != nil {
 			l.close()
 			err = fmt.Errorf("%s: %w", l.server, err)
 		}

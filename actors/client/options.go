@@ -30,7 +30,8 @@ type settings struct {
 	timeout              time.Duration
 	tls                  *tls.Config
 	credentials          []jute.AuthRequest
-	sasl                 *login
+	sasl                 login
+	kerberos             *Kerberos // becomes sasl, once its files are read
 	acl                  []jute.ACL
 	readOnly             bool
 	maxRequest, maxReply int
@@ -38,8 +39,6 @@ type settings struct {
 	dial                 func(ctx context.Context, network, addr string) (net.Conn, error)
 	log                  *slog.Logger
 }
-
-type login struct{ user, password string }
 
 func newSettings(options []Option) (settings, error) {
 	s := settings{
@@ -59,6 +58,11 @@ func newSettings(options []Option) (settings, error) {
 		return s, fmt.Errorf("size limits must be between 1 KiB and 2 GiB, not %d and %d", s.maxRequest, s.maxReply)
 	case s.watchBuffer < 1:
 		return s, fmt.Errorf("the watch buffer must hold at least one event, not %d", s.watchBuffer)
+	case s.kerberos != nil:
+		var err error
+		if s.sasl, err = s.kerberos.open(); err != nil {
+			return s, fmt.Errorf("logging in with Kerberos: %w", err)
+		}
 	}
 	return s, nil
 }
@@ -81,7 +85,7 @@ func WithDigest(user, password string) Option {
 
 // WithSASL logs in with SASL DIGEST-MD5.
 func WithSASL(user, password string) Option {
-	return func(s *settings) { s.sasl = &login{user, password} }
+	return func(s *settings) { s.sasl, s.kerberos = passwordLogin{user, password}, nil }
 }
 
 // WithDefaultACL sets the ACL of nodes that are created without [WithACL], those

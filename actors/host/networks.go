@@ -1,6 +1,7 @@
 package host
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,10 +11,34 @@ import (
 
 	"github.com/troupe-zk/troupe/actors/server"
 	"github.com/troupe-zk/troupe/netio"
+	"github.com/troupe-zk/troupe/netio/memberauth"
+	"github.com/troupe-zk/troupe/netio/multiaddr"
 	"github.com/troupe-zk/troupe/persistence/zoocfg"
 )
 
+// peers is the network between members: logins, over the choice among several
+// addresses, over TLS.
 func (h *Server) peers(s secrets) netio.Network {
+	network := multiaddr.Wrap(h.peerTransport(s), h.memberHosts, h.log)
+	if s.logins.members == nil {
+		return network
+	}
+	opts := *s.logins.members
+	opts.Lines = h.memberHosts
+	return memberauth.Wrap(h.tcp.Lifetime(), network, opts)
+}
+
+// memberHosts lists the hosts of each server line in force.
+func (h *Server) memberHosts() (lines [][]string) {
+	if membership := cmp.Or(h.published.Get().Config, h.config.Membership); membership != nil {
+		for _, member := range membership.Members {
+			lines = append(lines, multiaddr.Hosts(member.PeerAddr()))
+		}
+	}
+	return lines
+}
+
+func (h *Server) peerTransport(s secrets) netio.Network {
 	if s.peers == nil {
 		return h.tcp
 	}
@@ -65,8 +90,6 @@ func (n clientNetwork) Listen(addr string) (netio.Listener, error) {
 	}
 	return n.Network.Listen(n.config.ClientEndpoint(zoocfg.Endpoint{Host: host, Port: port}).String())
 }
-
-func onAllAddresses(addr string) string { return addr[strings.LastIndexByte(addr, ':'):] }
 
 // withAdvice adds the usual fix to an error from binding a port. It goes by the
 // text because Windows has other numbers for the same errors.

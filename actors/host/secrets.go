@@ -2,13 +2,11 @@ package host
 
 import (
 	"crypto/tls"
-	"errors"
 	"fmt"
 
 	"github.com/rs/zerolog"
 
 	"github.com/troupe-zk/troupe/netio/certs"
-	"github.com/troupe-zk/troupe/netio/jaas"
 	"github.com/troupe-zk/troupe/persistence/zoocfg"
 )
 
@@ -16,7 +14,7 @@ import (
 // it is not in use.
 type secrets struct {
 	clients, peers *certs.Credentials
-	users          map[string]string
+	logins         logins
 }
 
 // Check reads the key stores and the JAAS file as Start would, and logs the same
@@ -37,20 +35,7 @@ func loadSecrets(config *zoocfg.Config, log zerolog.Logger) (s secrets, err erro
 			return s, fmt.Errorf("TLS between members: %w", err)
 		}
 	}
-	if config.Auth.JAASFile == "" {
-		return s, nil
-	}
-	file, err := jaas.Load(config.Auth.JAASFile)
-	if err != nil {
-		return s, err
-	}
-	file.Properties = config.Properties
-	s.users, err = file.Users(config.Auth.JAASSection)
-	if errors.Is(err, jaas.ErrNoSection) {
-		// The file may be there for its other sections.
-		log.Warn().Msgf("%v, so no client can pass SASL", err)
-		return s, nil
-	}
+	s.logins, err = loadLogins(config, log)
 	return s, err
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/quorum"
 	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/server"
+	"github.com/troupe-zk/troupe/netio/multiaddr"
 	"github.com/troupe-zk/troupe/netio/report"
 	"github.com/troupe-zk/troupe/persistence/store"
 	"github.com/troupe-zk/troupe/persistence/vfs"
@@ -38,7 +39,7 @@ func (h *Server) memberOptions(s secrets) quorum.Options {
 		opts.Store.Retain = c.Storage.Retain
 	}
 	if e.ListenOnAll {
-		opts.Listen = onAllAddresses
+		opts.Listen = multiaddr.OnAllHosts
 	}
 	return opts
 }
@@ -48,14 +49,15 @@ func serverSettings(c *zoocfg.Config, s secrets) server.Settings {
 		MinSessionTimeout: c.Clients.MinSession, MaxSessionTimeout: c.Clients.MaxSession,
 		MaxClientCnxns: c.Clients.MaxPerAddress, MaxCnxns: c.Clients.Max, MaxBuffer: c.Clients.MaxRequestBytes,
 		HandshakeTimeout: c.Clients.HandshakeTimeout, LeaderRefusesClients: !c.Clients.LeaderServes,
-		StandaloneDisabled: !c.Ensemble.Standalone, ServerUser: serverUser(),
+		StandaloneDisabled: !c.Ensemble.Standalone, ServerUser: serverUser(), MultiAddress: c.Ensemble.MultiAddress,
 		CertificatesOnly: c.Clients.Plain.Port == 0 && c.Clients.UsesTLS() && c.Clients.TLS.ClientAuth == zoocfg.ClientAuthNeed,
 
 		ReapInterval: c.Features.ReapInterval, ExtendedTypes: c.Features.ExtendedTypes, EnforceQuota: c.Features.EnforceQuota,
 		LocalSessions: c.Features.LocalSessions, UpgradeLocalSessions: c.Features.UpgradeSessions,
 
 		SkipACL: c.Auth.SkipACL, Audit: c.Auth.Audit, SuperDigest: c.Auth.SuperDigest, RequiredSchemes: c.Auth.EnforcedSchemes,
-		SASL: c.Auth.SASL, SASLUsers: s.users, X509: c.Auth.X509, X509SuperUser: c.Auth.SuperX509, SASLSuperUsers: c.Auth.SuperSASL,
+		SASL: c.Auth.SASL, SASLLogins: s.logins.clients, X509: c.Auth.X509, X509SuperUser: c.Auth.SuperX509, SASLSuperUsers: c.Auth.SuperSASL,
+		Digests: c.Auth.Digests, EnsembleNames: ensembleNames(c.Auth),
 	}
 }
 

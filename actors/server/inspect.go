@@ -38,6 +38,9 @@ func (s *Server) Caller(ids ...jute.ID) acl.Caller {
 	return s.service.shared.Caller(ids)
 }
 
+// Digests says how the digest scheme works here.
+func (s *Server) Digests() acl.Digests { return s.service.shared.Digests }
+
 // WatchSummary counts the watches on data, without looking at each.
 func (s *Server) WatchSummary() report.WatchSummary {
 	summary := s.service.shared.Registry.WatchSummary()

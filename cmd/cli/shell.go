@@ -26,6 +26,8 @@ type shellFlags struct {
 	maxRequest     int
 	readOnly       bool
 	digest, sasl   string
+	useKerberos    bool
+	kerberos       client.Kerberos
 	tls            bool
 	ca, cert, key  string
 }
@@ -56,6 +58,10 @@ func shellCommands() []*cobra.Command {
 	flags.BoolVar(&f.readOnly, "read-only", false, "accept a server that has no quorum")
 	flags.StringVar(&f.digest, "digest", "", "log in as `USER` under the digest scheme; the password is $TROUPE_PASSWORD, or asked for")
 	flags.StringVar(&f.sasl, "sasl", "", "log in as `USER` with SASL DIGEST-MD5; the password as for --digest")
+	flags.BoolVar(&f.useKerberos, "kerberos", false, "log in with the Kerberos tickets of kinit; the next three flags imply it")
+	flags.StringVar(&f.kerberos.Principal, "principal", "", "log in as this Kerberos `PRINCIPAL`")
+	flags.StringVar(&f.kerberos.Keytab, "keytab", "", "the `FILE` with that principal's keys, to do without kinit")
+	flags.StringVar(&f.kerberos.Service, "server-principal", "", "the servers' `PRINCIPAL`, if it is not zookeeper/_HOST")
 	flags.BoolVar(&f.tls, "tls", false, "use TLS; --ca and --cert imply it")
 	flags.StringVar(&f.ca, "ca", "", "trust the authorities in this PEM `FILE` instead of the system's")
 	flags.StringVar(&f.cert, "cert", "", "present the certificate in this PEM `FILE`")
@@ -115,6 +121,12 @@ func (f *shellFlags) clientOptions(cmd *cobra.Command) ([]client.Option, error) 
 			return nil, err
 		}
 		options = append(options, client.WithTLS(config))
+	}
+	if f.useKerberos || f.kerberos != (client.Kerberos{}) {
+		if f.sasl != "" {
+			return nil, errors.New("--sasl logs in with a password; leave it out to use Kerberos")
+		}
+		options = append(options, client.WithKerberos(f.kerberos))
 	}
 	if f.digest+f.sasl == "" {
 		return options, nil

@@ -3,8 +3,6 @@
 package acl
 
 import (
-	"crypto/sha1"
-	"encoding/base64"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -21,6 +19,9 @@ const (
 	IP     = "ip"
 	SASL   = "sasl"
 	X509   = "x509"
+	// Ensemble is a check that a client has reached the ensemble that it meant.
+	// It gives no identity.
+	Ensemble = "ensemble"
 	// Super is an identity that passes every check. No list may name it.
 	Super = "super"
 )
@@ -37,13 +38,6 @@ func Spelt(list []jute.ACL) []jute.ACL {
 
 // IsOpen reports whether a list is nil, or spells what nil means.
 func IsOpen(list []jute.ACL) bool { return len(list) == 0 || len(list) == 1 && list[0] == open[0] }
-
-// DigestID is the identity that "user:password" proves.
-func DigestID(credential string) jute.ID {
-	user, _, _ := strings.Cut(credential, ":")
-	sum := sha1.Sum([]byte(credential))
-	return jute.ID{Scheme: Digest, ID: user + ":" + base64.StdEncoding.EncodeToString(sum[:])}
-}
 
 // User is an identity's name without anything secret.
 func User(id jute.ID) string {
@@ -97,7 +91,7 @@ func parseNetwork(text string) (netip.Prefix, bool) {
 }
 
 // Schemes says which of the optional schemes a list may name.
-type Schemes struct{ SASL, X509 bool }
+type Schemes struct{ SASL, X509, NoDigest bool }
 
 // Fix turns the list in a request into the one to store, or reports that it is
 // invalid. It drops duplicates, and puts the caller's identities in place of "auth".
@@ -140,7 +134,7 @@ func (s Schemes) valid(id jute.ID) bool {
 		return id == jute.Anyone
 	case Digest:
 		// Apache splits the id as Java does, which drops empty parts at the end.
-		return strings.Count(strings.TrimRight(id.ID, ":"), ":") == 1
+		return !s.NoDigest && strings.Count(strings.TrimRight(id.ID, ":"), ":") == 1
 	case IP:
 		_, ok := parseNetwork(id.ID)
 		return ok

@@ -20,7 +20,10 @@ type Member struct {
 	Host         string
 	PeerPort     int
 	ElectionPort int
-	Observer     bool
+	// More is the line's further addresses, if it has several, as it would spell
+	// them. It is text so that members can be compared; see Endpoints.
+	More     string
+	Observer bool
 	// ClientHost and ClientPort are the part after the semicolon. The port is
 	// zero when the line has none.
 	ClientHost string
@@ -30,11 +33,12 @@ type Member struct {
 	Weight uint32
 }
 
-// PeerAddr is where the member listens for learners.
-func (m Member) PeerAddr() string { return joinAddr(m.Host, m.PeerPort) }
+// PeerAddr is where the member listens for learners. Several addresses have
+// AddrSeparator between them, and a member's network takes such a list.
+func (m Member) PeerAddr() string { return joinEndpoints(m.Endpoints(), Endpoint.PeerAddr) }
 
-// ElectionAddr is where the member listens for votes.
-func (m Member) ElectionAddr() string { return joinAddr(m.Host, m.ElectionPort) }
+// ElectionAddr is where the member listens for votes, in the same form.
+func (m Member) ElectionAddr() string { return joinEndpoints(m.Endpoints(), Endpoint.ElectionAddr) }
 
 // ClientAddr is where the member listens for clients, or "" if its line does
 // not say.
@@ -181,7 +185,7 @@ func EncodeMembership(e *pack.Encoder, m *Membership) {
 	for _, member := range m.Members {
 		e.Len(memberFields)
 		e.Int(int64(member.ID))
-		e.String(member.Host)
+		e.String(member.hostField())
 		e.Int(int64(member.PeerPort))
 		e.Int(int64(member.ElectionPort))
 		e.Bool(member.Observer)
@@ -211,6 +215,9 @@ func DecodeMembership(d *pack.Decoder) *Membership {
 			ID: ServerID(d.Int()), Host: d.String(), PeerPort: int(d.Int32()), ElectionPort: int(d.Int32()),
 			Observer: d.Bool(), ClientHost: d.String(), ClientPort: int(d.Int32()),
 			Group: GroupID(d.Int()), Weight: d.Uint32(),
+		}
+		if err := m.Members[i].splitHostField(); err != nil {
+			d.Fail(err)
 		}
 	}
 	if err := m.check(); err != nil {

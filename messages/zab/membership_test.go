@@ -30,7 +30,7 @@ func TestBadMembershipsNameTheCause(t *testing.T) {
 		"server.1=a:1:1":                             "both 1",
 		"server.1=a:1:70000":                         "not a port",
 		"server.1=a:1:2:voter":                       "neither participant",
-		"server.1=a:1:2|b:1:2":                       "multiAddress",
+		"server.1=a:1:2:observer|b:1:2:participant":  "name the role once",
 		"server.1=[::1:1:2":                          "bracket",
 		"server.x=a:1:2":                             "N a number",
 		"server.1=a:1:2 server.01=b:1:2":             "twice",

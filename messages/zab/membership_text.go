@@ -17,34 +17,14 @@ const maxHostLength = 255
 
 // ParseMember reads the value of a server.N line.
 func ParseMember(id ServerID, value string) (Member, error) {
-	m := Member{ID: id, Weight: 1}
-	if strings.Contains(value, "|") {
-		return m, errors.New("several addresses for one server (multiAddress) are not supported: keep one")
-	}
 	peer, client, hasClient := strings.Cut(value, ";")
-	host, fields, err := splitHost(peer)
+	endpoints, observer, err := parseEndpoints(peer)
 	if err != nil {
-		return m, err
+		return Member{ID: id}, err
 	}
-	if host == "" || len(fields) < 2 || len(fields) > 3 {
-		return m, fmt.Errorf("%q is not of the form %s", value, memberSyntax)
-	}
-	m.Host = host
-	if m.PeerPort, err = parsePort(fields[0]); err != nil {
-		return m, err
-	}
-	if m.ElectionPort, err = parsePort(fields[1]); err != nil {
-		return m, err
-	}
-	if m.PeerPort == m.ElectionPort {
-		return m, fmt.Errorf("the peer port and the election port are both %d: give each its own", m.PeerPort)
-	}
-	if len(fields) == 3 {
-		role := strings.TrimSpace(fields[2])
-		m.Observer = strings.EqualFold(role, "observer")
-		if !m.Observer && !strings.EqualFold(role, "participant") {
-			return m, fmt.Errorf("the role %q is neither participant nor observer", role)
-		}
+	m := Member{
+		ID: id, Host: endpoints[0].Host, PeerPort: endpoints[0].PeerPort, ElectionPort: endpoints[0].ElectionPort,
+		More: joinEndpoints(endpoints[1:], Endpoint.String), Observer: observer, Weight: 1,
 	}
 	if hasClient && strings.TrimSpace(client) != "" {
 		m.ClientHost, m.ClientPort, err = parseClient(client)
@@ -195,7 +175,7 @@ func (m Member) String() string {
 	if m.Observer {
 		role = "observer"
 	}
-	text := fmt.Sprintf("%s:%d:%s", m.PeerAddr(), m.ElectionPort, role)
+	text := joinEndpoints(m.Endpoints(), Endpoint.String) + ":" + role
 	if m.ClientPort != 0 {
 		text += ";" + m.ClientAddr()
 	}

@@ -1,6 +1,9 @@
 package admin
 
-import "github.com/troupe-zk/troupe/messages/zab"
+import (
+	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/multiaddr"
+)
 
 func (c call) leader() object {
 	m := c.Member()
@@ -28,8 +31,8 @@ func (c call) votingView() object {
 		for _, id := range config.Voters() {
 			m, _ := config.Member(id)
 			voters[id.String()] = object{
-				"server_addresses":   []string{m.PeerAddr()},
-				"election_addresses": []string{m.ElectionAddr()},
+				"server_addresses":   multiaddr.Split(m.PeerAddr()),
+				"election_addresses": multiaddr.Split(m.ElectionAddr()),
 				"client_address":     m.ClientAddr(),
 				"learner_type":       "participant",
 			}
@@ -62,6 +65,7 @@ func (c call) zabState() object {
 }
 
 // addressSet is the form in which Apache gives a member's several addresses.
-func addressSet(address string) object {
-	return object{"one": address, "all_addresses": []string{address}}
+func addressSet(list string) object {
+	all := multiaddr.Split(list)
+	return object{"one": all[0], "all_addresses": all}
 }

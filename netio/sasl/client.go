@@ -10,17 +10,19 @@ import (
 	"strings"
 )
 
-// Client is the client's half of one exchange, which it opens by sending an
-// empty token.
+// Client is the Initiator of DIGEST-MD5.
 type Client struct {
 	exchange exchange
 	phase    phase
 }
 
 // NewClient starts an exchange as user. random must be fit for secrets.
-func NewClient(user, password string, random rand.Source) *Client {
-	return &Client{exchange: exchange{user: user, password: password, cnonce: newNonce(random), uri: digestURI}}
+func NewClient(service Service, user, password string, random rand.Source) *Client {
+	return &Client{exchange: exchange{user: user, password: password, cnonce: newNonce(random), uri: service.uri()}}
 }
+
+// First implements Initiator: the server speaks first.
+func (*Client) First() []byte { return []byte{} }
 
 // Step answers one of the server's tokens. It returns no token once the server
 // has proved that it knows the password too. An error ends the exchange.

@@ -1,6 +1,8 @@
-// Package sasl is DIGEST-MD5 (RFC 2831) as ZooKeeper uses it: authentication
-// only, with a fixed realm and service name. Both halves are state machines
-// that do no I/O. It is not for use outside Troupe.
+// Package sasl is what ZooKeeper's logins have in common, and the mechanism
+// DIGEST-MD5; package kerberos has the other. It is not for use outside Troupe.
+//
+// DIGEST-MD5 (RFC 2831) serves for authentication only, with a fixed realm and
+// service name. Both halves are state machines that do no I/O.
 //
 //	client: (empty)
 //	server: realm, nonce
@@ -18,9 +20,20 @@ import (
 	"unicode"
 )
 
+// Service is what a login is for. It goes into both proofs, so that one given
+// to the client port is of no use on a peer port.
+type Service uint8
+
+// The services.
 const (
-	realm     = "zk-sasl-md5"
-	digestURI = "zookeeper/" + realm
+	ForClients Service = iota
+	ForMembers
+)
+
+func (s Service) realm() string { return [...]string{"zk-sasl-md5", "zk-quorum-sasl-md5"}[s] }
+func (s Service) uri() string   { return [...]string{"zookeeper/", "zookeeper-quorum/"}[s] + s.realm() }
+
+const (
 	// quality is the only protection on offer: neither signing nor encryption.
 	quality = "auth"
 	// firstUse is the nonce count. A nonce is never used twice.

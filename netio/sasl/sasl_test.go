@@ -3,6 +3,7 @@ package sasl
 import (
 	"bytes"
 	"math/rand/v2"
+	"net/netip"
 	"strings"
 	"testing"
 )
@@ -23,10 +24,10 @@ func TestProofsMatchTheExampleInTheRFC(t *testing.T) {
 }
 
 // begin runs an exchange as far as the client's response.
-func begin(t testing.TB, user, password string) (*Client, *Server, []byte) {
+func begin(t testing.TB, user, password string) (*Client, Acceptor, []byte) {
 	t.Helper()
 	random := rand.NewPCG(1, 2)
-	client, server := NewClient(user, password, random), NewServer(passwords, random)
+	client, server := NewClient(ForClients, user, password, random), Passwords{Users: passwords}.Accept(netip.Addr{}, random)
 	challenge, err := server.Step(nil)
 	if err != nil {
 		t.Fatal(err)

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/troupe-zk/troupe/messages/acl"
 	"github.com/troupe-zk/troupe/messages/zab"
 )
 
@@ -83,6 +84,8 @@ type Ensemble struct {
 	ListenOnAll          bool
 	ObserverSyncs        bool
 	TrustBlank           bool
+	MultiAddress         bool
+	Auth                 MemberAuth
 	Secure, Unified      bool
 	TLS                  TLS
 }
@@ -127,6 +130,10 @@ type Auth struct {
 	SuperSASL              []string
 	// JavaProviders are the classes in authProvider.* that cannot be run.
 	JavaProviders        []string
+	Digests              acl.Digests
+	Kerberos             Kerberos
+	Ensemble             bool
+	EnsembleNames        []string
 	RequireSASL, Enforce bool
 	EnforcedSchemes      []string
 	Audit                bool

@@ -142,17 +142,15 @@ func TestRefusals(t *testing.T) {
 		standalone + "minSessionTimeout=90000":                           "above maxSessionTimeout",
 		standalone + "standaloneEnabled=false":                           "needs server lines",
 		standalone + "secureClientPort=2181":                             "also the plain client port",
-		standalone + "multiAddress.enabled=true":                         "several addresses",
-		standalone + "quorum.auth.enableSasl=true":                       "SASL between members is not supported",
+		ensemble + "quorum.auth.enableSasl=true":                         "set java.security.auth.login.config",
+		ensemble + "quorum.auth.learnerRequireSasl=true":                 "needs quorum.auth.enableSasl=true",
+		ensemble + "quorum.auth.serverRequireSasl=true":                  "and quorum.auth.learnerRequireSasl=true",
+		standalone + "DigestAuthenticationProvider.digestAlg=CRC":        "is not one of [SHA-1 ",
 		standalone + "ssl.quorum.crl=true":                               "revocation",
 		standalone + "enforce.auth.enabled=true":                         "set enforce.auth.schemes",
 
-		standalone + "kerberos.removeHostFromPrincipal=true":         "Kerberos",
-		standalone + "DigestAuthenticationProvider.superDigest=a:pw": "expected NAME:HASH",
-
 		ensemble + "clientPort=2181":                   "server.2 gives the client port as 2182",
 		ensemble + "server.4=d:2888":                   "zoo.cfg:5: server.4:",
-		ensemble + "server.4=d:1:2|e:1:2":              "multiAddress",
 		ensemble + "group.1=1:2":                       "every voter must be in a group",
 		ensemble + "myid=1":                            "says 2",
 		ensemble + "dynamicConfigFile=x":               "this belongs in x",
@@ -168,6 +166,10 @@ func TestRefusals(t *testing.T) {
 func TestWarnings(t *testing.T) {
 	for text, want := range map[string]string{
 		standalone + "tickTim=2000":                                    "zoo.cfg:3: tickTim: unknown setting, ignored (did you mean tickTime?)",
+		standalone + "DigestAuthenticationProvider.superDigest=a:pw":   "expected NAME:HASH",
+		standalone + "kerberos.removeHostFromPrincipal=TRUE":           "read as false",
+		standalone + "ensembleAuthName=prod":                           "no effect without authProvider",
+		ensemble + "server.4=d:1:2|e:1:2:observer":                     "set multiAddress.enabled",
 		standalone + "TICKTIME=2000":                                   "read as tickTime",
 		standalone + "clientPort=2182":                                 "replaces the value at zoo.cfg:2",
 		standalone + "serverCnxnFactory=Netty # x":                     "no effect: it concerns the JVM",

@@ -92,7 +92,10 @@ func (l *loader) isMembership(key string) bool {
 func (l *loader) checkAddresses(membership *zab.Membership) {
 	owners := map[string]zab.ServerID{}
 	for _, member := range membership.Members {
-		for _, addr := range []string{member.PeerAddr(), member.ElectionAddr()} {
+		if member.More != "" && !l.config.Ensemble.MultiAddress {
+			l.warn(l.errorAt("server."+member.ID.String(), "it has several addresses; set multiAddress.enabled=true, or every reconfig that keeps them is refused"))
+		}
+		for _, addr := range member.PortAddrs() {
 			if other, taken := owners[addr]; taken {
 				l.warn(l.errorAt("server."+member.ID.String(), "server.%d has %s too; give each member its own ports", other, addr))
 			}

@@ -20,7 +20,7 @@ func (l *loader) resolveSecurity() error {
 			t.TrustStore = c.Clients.JavaTrustStore
 		}
 	}
-	return cmp.Or(l.resolveClientTLS(), l.resolvePeerTLS(), l.resolveAuth())
+	return cmp.Or(l.resolveClientTLS(), l.resolvePeerTLS(), l.resolveAuth(), l.resolveLogins())
 }
 
 // firstSet returns key if it was given, and else other.

@@ -79,7 +79,6 @@ func secret(place *string) value {
 
 var (
 	hostName     = regexp.MustCompile(`^[\w.:%-]*$`)
-	digestID     = regexp.MustCompile(`^[^:]+:[A-Za-z0-9+/]{27}=$`)
 	plainURLPath = regexp.MustCompile(`^(/[\w-][\w.-]*)+/?$`)
 	interval     = regexp.MustCompile(`^(-?\d+)(ms|s|m|h|d)?$`)
 )
@@ -107,17 +106,6 @@ func urlPath(place *string) value {
 		}
 		return strings.TrimSuffix(s, "/"), nil
 	}, same)
-}
-
-func digest(place *string) value {
-	v := bind(place, func(s string) (string, error) {
-		if s != "" && !digestID.MatchString(s) {
-			return "", errors.New("expected NAME:HASH, where HASH is the base64 of the SHA-1 of NAME:PASSWORD")
-		}
-		return s, nil
-	}, same)
-	v.secret = true
-	return v
 }
 
 func parseBool(s string) (bool, error) {

@@ -13,6 +13,8 @@ func authSettings(a *Auth) []setting {
 			a.SASL = true
 		case "X509AuthenticationProvider":
 			a.X509 = true
+		case "EnsembleAuthenticationProvider":
+			a.Ensemble = true
 		case "DigestAuthenticationProvider", "IPAuthenticationProvider", "":
 		default:
 			a.JavaProviders = append(a.JavaProviders, class)
@@ -28,10 +30,10 @@ func authSettings(a *Auth) []setting {
 	}
 	return []setting{
 		{"skipACL", "no", yesNo(&a.SkipACL), "With `yes`, every client may do everything"},
-		{"authProvider.*", "", custom(provider), "`org.apache.zookeeper.server.auth.SASLAuthenticationProvider` allows `sasl` in ACLs, and `X509AuthenticationProvider` allows `x509`, as a TLS port does. Other classes draw a warning, and their schemes admit nobody"},
-		{"java.security.auth.login.config", "", path(&a.JAASFile), "JAAS file with the users of SASL DIGEST-MD5"},
+		{"authProvider.*", "", custom(provider), "`org.apache.zookeeper.server.auth.SASLAuthenticationProvider` allows `sasl` in ACLs, and `X509AuthenticationProvider` allows `x509`, as a TLS port does. `EnsembleAuthenticationProvider` turns on `ensemble`. Other classes draw a warning, and their schemes admit nobody"},
+		{"java.security.auth.login.config", "", path(&a.JAASFile), "JAAS file with the passwords or the Kerberos principals for SASL"},
 		{"sasl.serverconfig", "Server", text(&a.JAASSection), "The section of that file to use"},
-		{"DigestAuthenticationProvider.superDigest", "", digest(&a.SuperDigest), "The `digest` id that passes every ACL"},
+		{"DigestAuthenticationProvider.superDigest", "", secret(&a.SuperDigest), "The `digest` id that passes every ACL"},
 		{"superUser", "", custom(superUser), "A SASL user who passes every ACL"},
 		{"superUser.*", "", custom(superUser), "More of them, under any suffix"},
 		{"X509AuthenticationProvider.superUser", "", text(&a.SuperX509), "The certificate subject that passes every ACL"},

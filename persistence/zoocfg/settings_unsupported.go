@@ -24,22 +24,13 @@ func unsupported(c *Config) []section {
 
 func refusedSettings() []setting {
 	const (
-		kerberos   = "Kerberos is not supported; use SASL DIGEST-MD5 or TLS certificates"
 		https      = "the HTTP ports have no TLS; keep them on loopback, behind a proxy that has"
 		revocation = "revocation is not checked; use short-lived certificates, which are reloaded when renewed"
 	)
 	return slices.Concat(
-		alike("SASL between members is not supported; use sslQuorum", "false",
-			"quorum.auth.enableSasl quorum.auth.learnerRequireSasl quorum.auth.serverRequireSasl"),
-		alike(kerberos, "false", "kerberos.removeHostFromPrincipal kerberos.removeRealmFromPrincipal kerberos.canonicalizeHostNames"),
-		alike(kerberos, "", "java.security.krb5.conf security.auth_to_local quorum.auth.kerberos.servicePrincipal"),
 		alike(revocation, "false", "ssl.crl ssl.ocsp ssl.quorum.crl ssl.quorum.ocsp"),
-		alike("the digest scheme cannot be turned off", "true", "DigestAuthenticationProvider.enabled"),
-		alike("the digest scheme has only SHA-1", "SHA1", "DigestAuthenticationProvider.digestAlg"),
-		alike("the ensemble scheme is not supported", "", "ensembleAuthName"),
 		alike(https, "false", "admin.forceHttps admin.portUnification admin.needClientAuth"),
 		alike(https, "", "metricsProvider.httpsPort metricsProvider.ssl.*"),
-		alike("several addresses for one server are not supported; give each server line one", "false", "multiAddress.enabled"),
 		alike("Fast Leader Election is the only algorithm", "3", "electionAlg"),
 	)
 }
@@ -98,7 +89,8 @@ func idleSettings() []setting {
 		alike("Apache ignores it too; sessionRequireClientSASLAuth is what requires SASL", "", "requireClientAuthScheme jaasLoginRenew"),
 		alike("a client that fails SASL is always cut off", "", "allowSaslFailedClients"),
 		alike("the leader checks the ACL of every write", "", "enableEagerACLCheck"),
-		alike("SASL between members is off", "", "quorum.auth.learner.* quorum.auth.server.*"),
+		alike("tickets are fetched from the keytab when they are needed", "", "kinit kerberos.minReLoginTimeMs requireKerberosConfig"),
+		alike("Apache ignores it too; the key ends in saslLoginContext", "", "quorum.auth.learner.* quorum.auth.server.*"),
 		alike("troupe data restore does that, on a stopped server", "", "admin.restore.enabled"),
 	)
 }

@@ -3,6 +3,7 @@ package connection
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 
 	"github.com/rs/zerolog"
@@ -31,11 +32,12 @@ type identity struct {
 	bytes int
 	// trusted says that it has one of the schemes that are enforced, if any are.
 	trusted  bool
-	exchange *sasl.Server
+	exchange sasl.Acceptor
+	from     netip.Addr
 }
 
 func newIdentity(settings *chain.Settings, conn netio.Conn) identity {
-	i := identity{settings: settings, trusted: len(settings.RequiredSchemes) == 0}
+	i := identity{settings: settings, trusted: len(settings.RequiredSchemes) == 0, from: conn.RemoteAddr().Addr()}
 	i.add(jute.ID{Scheme: acl.IP, ID: conn.RemoteAddr().Addr().Unmap().WithZone("").String()}, false)
 	if chain := conn.Certificates(); len(chain) > 0 {
 		name := certs.SubjectName(chain[0])
@@ -72,12 +74,22 @@ func (c *connection) authenticate(ctx *stage.Context, r *relay.Request) {
 		token, err = c.identity.stepSASL(ctx, body)
 		reply.Buffer(token)
 	}
-	if r.Body = reply.Bytes(); err != nil {
-		r.Refusal = jute.AuthFailed
-		if r.Op == jute.OpSASL && slices.Contains(c.identity.settings.RequiredSchemes, acl.SASL) {
-			r.Refusal = jute.SessionClosedRequireAuth
-		}
-		c.log(ctx, zerolog.WarnLevel).Err(err).Msg("a client failed to authenticate")
+	if r.Body = reply.Bytes(); err == nil {
+		return
+	}
+	r.Refusal = jute.AuthFailed
+	if r.Op == jute.OpSASL && slices.Contains(c.identity.settings.RequiredSchemes, acl.SASL) {
+		r.Refusal = jute.SessionClosedRequireAuth
+	}
+	level := zerolog.WarnLevel
+	if errors.Is(err, sasl.ErrRepeated) {
+		level = zerolog.DebugLevel
+	}
+	c.log(ctx, level).Err(err).Msg("a client failed to authenticate")
+	if errors.Is(err, sasl.ErrOtherEnsemble) {
+		// A client that got a reply would give up. Without one it tries its next server.
+		c.conn.Close()
+		c.hangUp(ctx, zerolog.DebugLevel, sasl.ErrOtherEnsemble.Error())
 	}
 }
 
@@ -86,14 +98,14 @@ func (i *identity) addAuth(body *jute.Reader) error {
 	if request.Decode(body); body.Err() != nil {
 		return body.Err()
 	}
-	switch request.Scheme {
-	case acl.Digest:
-		id := acl.DigestID(string(request.Credential))
-		return i.prove(id, id.ID == i.settings.SuperDigest)
-	case acl.IP, acl.X509:
-		if i.has(request.Scheme) {
-			return nil
-		}
+	switch s, scheme := i.settings, request.Scheme; {
+	case scheme == acl.Digest && !s.Digests.Off:
+		id := s.Digests.ID(string(request.Credential))
+		return i.prove(id, id.ID == s.SuperDigest)
+	case scheme == acl.Ensemble && s.EnsembleNames != nil:
+		return s.EnsembleNames.Check(string(request.Credential))
+	case (scheme == acl.IP || scheme == acl.X509) && i.has(scheme):
+		return nil
 	}
 	return fmt.Errorf("the scheme %.32q cannot be used here", request.Scheme)
 }
@@ -111,12 +123,12 @@ func (i *identity) stepSASL(ctx *stage.Context, body *jute.Reader) ([]byte, erro
 	switch {
 	case body.Err() != nil:
 		return nil, body.Err()
-	case i.settings.SASLUsers == nil && slices.Contains(i.settings.RequiredSchemes, acl.SASL):
-		return nil, errors.New("SASL is required, but no JAAS file names any users")
-	case i.settings.SASLUsers == nil:
+	case i.settings.SASLLogins == nil && slices.Contains(i.settings.RequiredSchemes, acl.SASL):
+		return nil, errors.New("SASL is required, but no JAAS file sets it up; see java.security.auth.login.config")
+	case i.settings.SASLLogins == nil:
 		return nil, nil // as Apache answers when it has no SASL
 	case i.exchange == nil:
-		i.exchange = sasl.NewServer(i.settings.SASLUsers, ctx.Rand())
+		i.exchange = i.settings.SASLLogins.Accept(i.from, ctx.Rand())
 	}
 	reply, err := i.exchange.Step(token)
 	if user, done := i.exchange.User(); done && err == nil {

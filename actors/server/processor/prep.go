@@ -84,12 +84,12 @@ func (p *prep) Receive(ctx *stage.Context, msg stage.Message) error {
 
 func (p *prep) serve(ctx *stage.Context, serve contract.Serve) {
 	s := p.shared
-	p.sequence, p.reconfigs = serve.Sequence, reconfigurer{minVoters: 2, latest: serve.Config}
+	p.sequence, p.reconfigs = serve.Sequence, reconfigurer{minVoters: 2, multiAddress: s.MultiAddress, latest: serve.Config}
 	if s.StandaloneDisabled {
 		p.reconfigs.minVoters = 1
 	}
 	p.preparer = prepare.New(s.Tree, prepare.Options{
-		Schemes: acl.Schemes{SASL: s.SASL, X509: s.X509}, ExtendedTypes: s.ExtendedTypes, EnforceQuota: s.EnforceQuota,
+		Schemes: acl.Schemes{SASL: s.SASL, X509: s.X509, NoDigest: s.Digests.Off}, ExtendedTypes: s.ExtendedTypes, EnforceQuota: s.EnforceQuota,
 		OverQuota: func(quota tree.Quota) { p.warnOfQuota(ctx, quota) },
 	})
 	// Nobody knows when clients were last heard from, so each gets a full timeout.

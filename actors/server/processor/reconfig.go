@@ -15,6 +15,8 @@ import (
 type reconfigurer struct {
 	// minVoters is 2 while a single server line would mean a standalone server.
 	minVoters int
+	// multiAddress allows a line with several addresses.
+	multiAddress bool
 	// latest is the membership last proposed, or else the active one. It is nil
 	// on a standalone server.
 	latest *zab.Membership
@@ -40,6 +42,8 @@ func (r *reconfigurer) plan(request jute.ReconfigRequest, applied, zxid zab.Zxid
 		return nil, err
 	case len(next.Voters()) < r.minVoters:
 		return nil, badMembership("fewer than two voters need standaloneEnabled=false")
+	case !r.multiAddress && slices.ContainsFunc(next.Members, func(m zab.Member) bool { return m.More != "" }):
+		return nil, badMembership("several addresses for one server need multiAddress.enabled=true")
 	case !next.IsQuorum(func(id zab.ServerID) bool { return slices.Contains(r.synced, id) }):
 		return nil, jute.NewConfigNoQuorum
 	}
@@ -117,7 +121,7 @@ func parseJoiner(line string) (zab.Member, error) {
 func checkAddresses(m *zab.Membership) error {
 	owners := map[string]zab.ServerID{}
 	for _, member := range m.Members {
-		for _, addr := range []string{member.PeerAddr(), member.ElectionAddr()} {
+		for _, addr := range member.PortAddrs() {
 			if other, taken := owners[addr]; taken {
 				return badMembership(fmt.Sprintf("servers %v and %v share the address %q", other, member.ID, addr))
 			}

@@ -3,6 +3,7 @@ package monitor
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -86,7 +87,10 @@ func (m *Monitor) Authorize(scheme string, credential []byte, from netip.Addr) e
 	var id jute.ID
 	switch scheme {
 	case acl.Digest:
-		id = acl.DigestID(string(credential))
+		if m.server.Digests().Off {
+			return errors.New("the digest scheme is turned off")
+		}
+		id = m.server.Digests().ID(string(credential))
 	case acl.IP:
 		id = jute.ID{Scheme: acl.IP, ID: from.WithZone("").String()}
 	default:

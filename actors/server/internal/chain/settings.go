@@ -3,6 +3,9 @@ package chain
 import (
 	"cmp"
 	"time"
+
+	"github.com/troupe-zk/troupe/messages/acl"
+	"github.com/troupe-zk/troupe/netio/sasl"
 )
 
 // Settings are the service's own settings. A zero value is Apache's default,
@@ -29,13 +32,18 @@ type Settings struct {
 	// StandaloneDisabled is standaloneEnabled=false, which lets a reconfig leave
 	// a single voter.
 	StandaloneDisabled bool
+	// MultiAddress lets a reconfig give a server several addresses.
+	MultiAddress bool
 
 	// SuperDigest is the digest identity that passes every ACL.
 	SuperDigest string
+	Digests     acl.Digests
+	// EnsembleNames is nil if the ensemble scheme is off.
+	EnsembleNames *sasl.EnsembleNames
 	// SASL and X509 allow those schemes in ACLs.
 	SASL, X509 bool
-	// SASLUsers maps users to passwords. Nil leaves SASL unconfigured.
-	SASLUsers      map[string]string
+	// SASLLogins is nil if SASL is not set up.
+	SASLLogins     sasl.Mechanism
 	SASLSuperUsers []string
 	X509SuperUser  string
 	// RequiredSchemes, unless empty, refuses a connection that has no identity

@@ -1,0 +1,27 @@
+package sasl
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+)
+
+// ErrOtherEnsemble says that a client has reached an ensemble that it did not mean.
+var ErrOtherEnsemble = errors.New("the client is looking for another ensemble")
+
+// EnsembleNames is the ensemble scheme. It is no SASL mechanism and proves
+// nothing, but is refused and retried like a login.
+type EnsembleNames struct {
+	// Names are what this ensemble is called. With nil, any name passes.
+	Names  []string
+	causes Causes
+}
+
+// Check passes a client that names this ensemble, or none.
+func (e *EnsembleNames) Check(name string) error {
+	if name == "" || e.Names == nil || slices.Contains(e.Names, name) {
+		return nil
+	}
+	err := fmt.Errorf("%w, %.64q; correct its connect string, or ensembleAuthName", ErrOtherEnsemble, name)
+	return e.causes.mark(err, err.Error())
+}
