@@ -38,8 +38,8 @@ type Server struct {
 	figures   *metrics.Set
 	server    *server.Server
 	admin     *admin.Server
-	// metrics is the second HTTP port, if there is one.
-	metrics *admin.Server
+	// metrics and secureMetrics are the further HTTP ports, if there are any.
+	metrics, secureMetrics *admin.Server
 
 	stopping sync.Once
 	done     chan struct{}
@@ -97,10 +97,10 @@ func (h *Server) start(processors []extend.Processor) error {
 		return err
 	}
 	mon.Attach(h.server)
-	return h.startHTTP(mon)
+	return h.startHTTP(mon, secrets)
 }
 
-func (h *Server) startHTTP(source admin.Source) (err error) {
+func (h *Server) startHTTP(source admin.Source, s secrets) (err error) {
 	a := h.config.Admin
 	if a.Enabled {
 		opts := admin.Options{
@@ -110,18 +110,13 @@ func (h *Server) startHTTP(source admin.Source) (err error) {
 		if h.config.IsSet("admin.serverAddress") {
 			opts.Host = a.HTTP.Host
 		}
+		opts.HTTPS = admin.HTTPS{Credentials: s.admin, AlsoPlain: !a.HTTPS.AdminOnly}
 		if h.admin, err = admin.Start(source, opts); err != nil {
 			return fmt.Errorf("admin.serverPort: %w", err)
 		}
 	}
 	if a.Prometheus {
-		opts := admin.Options{Host: a.Metrics.Host, Port: a.Metrics.Port, MetricsOnly: true, Log: h.log}
-		if opts.Host == "" {
-			opts.Host = "0.0.0.0"
-		}
-		if h.metrics, err = admin.Start(source, opts); err != nil {
-			return fmt.Errorf("metricsProvider.httpPort: %w", err)
-		}
+		return h.startMetrics(source, s.metrics)
 	}
 	return nil
 }
@@ -133,11 +128,12 @@ func (h *Server) release() {
 	}
 	h.admin.Close()
 	h.metrics.Close()
+	h.secureMetrics.Close()
 	h.tcp.Close()
 }
 
 func (h *Server) logAddrs(event *zerolog.Event) {
-	for _, addr := range [][2]string{{"clients", h.Addr()}, {"tlsClients", h.SecureAddr()}, {"admin", h.AdminAddr()}, {"metrics", h.metrics.Addr()}} {
+	for _, addr := range [][2]string{{"clients", h.Addr()}, {"tlsClients", h.SecureAddr()}, {"admin", h.AdminAddr()}, {"metrics", h.metrics.Addr()}, {"tlsMetrics", h.secureMetrics.Addr()}} {
 		if addr[1] != "" {
 			event.Str(addr[0], addr[1])
 		}

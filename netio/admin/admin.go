@@ -73,6 +73,7 @@ type Options struct {
 	SnapshotInterval time.Duration
 	// MetricsOnly serves nothing but /metrics.
 	MetricsOnly bool
+	HTTPS       HTTPS
 	Log         zerolog.Logger
 }
 
@@ -123,7 +124,7 @@ func Start(src Source, opts Options) (*Server, error) {
 		ConnState:      s.track,
 	}
 	s.running.Go(func() {
-		if err := s.http.Serve(netutil.LimitListener(listener, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
+		if err := s.http.Serve(opts.HTTPS.wrap(netutil.LimitListener(listener, maxConnections), opts.Log)); !errors.Is(err, http.ErrServerClosed) {
 			opts.Log.Error().Err(err).Msg("the admin port has stopped")
 		}
 	})

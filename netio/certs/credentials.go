@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
+
+	"github.com/troupe-zk/troupe/netio/revocation"
 )
 
 // Options describe one side of TLS.
@@ -27,7 +29,9 @@ type Options struct {
 	AnyHost bool
 	// Protocols and CipherSuites restrict the handshake, by Java's names.
 	Protocols, CipherSuites []string
-	Log                     zerolog.Logger
+	// Revocation, unless nil, checks the other side's chain once that is trusted.
+	Revocation *revocation.Checker
+	Log        zerolog.Logger
 }
 
 // Credentials are the stores' current contents. Each handshake first looks
@@ -65,6 +69,9 @@ func (c *Credentials) ServerConfig() *tls.Config {
 	config := c.policy.config()
 	config.ClientAuth = c.options.ClientAuth
 	config.ClientCAs = c.trusted.current(&c.options.Log)
+	config.VerifyConnection = func(state tls.ConnectionState) error {
+		return errors.Join(c.policy.verify(state), c.options.Revocation.Check(state.VerifiedChains))
+	}
 	// A resumed session would outlive a change of the trust store.
 	config.SessionTicketsDisabled = true
 	if identity := c.identity.current(&c.options.Log); identity != nil {
@@ -96,11 +103,12 @@ func (c *Credentials) verifyServer(chain []*x509.Certificate, host string) error
 	for _, issuer := range chain[1:] {
 		options.Intermediates.AddCert(issuer)
 	}
-	if _, err := chain[0].Verify(options); err != nil {
+	verified, err := chain[0].Verify(options)
+	if err != nil {
 		return fmt.Errorf("the certificate %q is not trusted: %w", chain[0].Subject, err)
 	}
-	if c.options.AnyHost {
-		return nil
+	if err := c.options.Revocation.Check(verified); err != nil || c.options.AnyHost {
+		return err
 	}
 	return VerifyHost(chain[0], host)
 }

@@ -22,6 +22,5 @@ func (e *EnsembleNames) Check(name string) error {
 	if name == "" || e.Names == nil || slices.Contains(e.Names, name) {
 		return nil
 	}
-	err := fmt.Errorf("%w, %.64q; correct its connect string, or ensembleAuthName", ErrOtherEnsemble, name)
-	return e.causes.mark(err, err.Error())
+	return e.causes.mark(fmt.Errorf("%w, %w", ErrOtherEnsemble, Faultf("%.64q; correct its connect string, or ensembleAuthName", name)))
 }

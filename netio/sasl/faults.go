@@ -50,9 +50,9 @@ func (c *Causes) IsNews(cause string) bool {
 	return true
 }
 
-// mark adds ErrRepeated to err unless its cause is news.
-func (c *Causes) mark(err error, cause string) error {
-	if c.IsNews(cause) {
+// mark adds ErrRepeated to a Fault that is no news.
+func (c *Causes) mark(err error) error {
+	if fault, ok := errors.AsType[Fault](err); !ok || c.IsNews(string(fault)) {
 		return err
 	}
 	return fmt.Errorf("%w (%w)", err, ErrRepeated)
@@ -77,8 +77,5 @@ type markingAcceptor struct {
 
 func (a markingAcceptor) Step(token []byte) ([]byte, error) {
 	answer, err := a.Acceptor.Step(token)
-	if fault, ok := errors.AsType[Fault](err); ok {
-		err = a.causes.mark(err, string(fault))
-	}
-	return answer, err
+	return answer, a.causes.mark(err)
 }

@@ -109,6 +109,7 @@ type TLS struct {
 	ClientAuth                 ClientAuth
 	Protocols, CipherSuites    []string
 	VerifyHosts, VerifyCallers bool
+	CRL, OCSP                  bool
 	LookUpCallers              bool
 }
 
@@ -150,6 +151,7 @@ type Admin struct {
 	// Prometheus asks for /metrics on a port of its own as well.
 	Prometheus bool
 	Metrics    Endpoint
+	HTTPS      HTTPS
 }
 
 // Log holds log.level and log.format.

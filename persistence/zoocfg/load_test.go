@@ -146,7 +146,7 @@ func TestRefusals(t *testing.T) {
 		ensemble + "quorum.auth.learnerRequireSasl=true":                 "needs quorum.auth.enableSasl=true",
 		ensemble + "quorum.auth.serverRequireSasl=true":                  "and quorum.auth.learnerRequireSasl=true",
 		standalone + "DigestAuthenticationProvider.digestAlg=CRC":        "is not one of [SHA-1 ",
-		standalone + "ssl.quorum.crl=true":                               "revocation",
+		standalone + "admin.forceHttps=true":                             "set ssl.quorum.keyStore.location",
 		standalone + "enforce.auth.enabled=true":                         "set enforce.auth.schemes",
 
 		ensemble + "clientPort=2181":                   "server.2 gives the client port as 2182",

@@ -20,7 +20,7 @@ func (l *loader) resolveSecurity() error {
 			t.TrustStore = c.Clients.JavaTrustStore
 		}
 	}
-	return cmp.Or(l.resolveClientTLS(), l.resolvePeerTLS(), l.resolveAuth(), l.resolveLogins())
+	return cmp.Or(l.resolveClientTLS(), l.resolvePeerTLS(), l.resolveAuth(), l.resolveLogins(), l.resolveHTTPS())
 }
 
 // firstSet returns key if it was given, and else other.
@@ -73,7 +73,7 @@ func (l *loader) resolvePeerTLS() error {
 	key := l.firstSet("sslQuorum", "portUnification")
 	switch missing := e.TLS.lacks(true); {
 	case !e.UsesTLS():
-		if e.TLS.KeyStore.Path != "" {
+		if e.TLS.KeyStore.Path != "" && !l.config.Admin.OnAdmin() {
 			l.warn(l.errorAt("ssl.quorum.keyStore.location", "no effect, and no TLS, without sslQuorum"))
 		}
 	case l.config.Membership == nil:

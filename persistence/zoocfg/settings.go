@@ -21,7 +21,8 @@ func sections(c *Config) []section {
 		{title: "Kerberos", security: true, settings: kerberosSettings(&c.Auth.Kerberos)},
 		{title: "Logins between members", security: true, idle: !c.Ensemble.Auth.Enabled, settings: memberAuthSettings(&c.Ensemble.Auth)},
 		{title: "TLS for clients", security: true, idle: !c.Clients.UsesTLS(), settings: clientTLSSettings(&c.Clients)},
-		{title: "TLS between members", security: true, idle: !c.Ensemble.UsesTLS(), settings: peerTLSSettings(&c.Ensemble)},
+		{title: "TLS between members", security: true, idle: !c.Ensemble.UsesTLS() && !c.Admin.OnAdmin(), settings: peerTLSSettings(&c.Ensemble)},
+		{title: "HTTPS", security: true, idle: !c.Admin.OnAdmin() && !c.Admin.OnMetrics(), settings: httpsSettings(&c.Admin.HTTPS)},
 		{title: "Monitoring", settings: adminSettings(&c.Admin, &c.Log)},
 	}, unsupported(c))
 }

@@ -70,6 +70,8 @@ func tlsSettings(prefix string, t *TLS) []setting {
 		storeSettings(prefix+"trustStore.", &t.TrustStore, "File with the certificates to trust"),
 		[]setting{
 			{prefix + "clientAuth", "need", mildly(oneOf(&t.ClientAuth, ClientAuthNeed, ClientAuthWant, ClientAuthNone)), "Whether a caller must show a certificate: `need`, `want` or `none`"},
+			{prefix + "crl", "false", boolean(&t.CRL), "Refuse a certificate unless the [revocation list](security.md#revocation) that it names clears it"},
+			{prefix + "ocsp", "false", boolean(&t.OCSP), "The same, but first ask the OCSP responder that it names"},
 			// The second comes later, and so wins, as it does in Apache.
 			{prefix + "protocol", "", mildly(custom(t.setProtocol)), "`TLSv1.3` or `TLSv1.2` allows only that version"},
 			{prefix + "enabledProtocols", "", list(&t.Protocols), "The versions allowed, of those two; both if unset"},

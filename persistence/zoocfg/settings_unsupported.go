@@ -23,16 +23,7 @@ func unsupported(c *Config) []section {
 }
 
 func refusedSettings() []setting {
-	const (
-		https      = "the HTTP ports have no TLS; keep them on loopback, behind a proxy that has"
-		revocation = "revocation is not checked; use short-lived certificates, which are reloaded when renewed"
-	)
-	return slices.Concat(
-		alike(revocation, "false", "ssl.crl ssl.ocsp ssl.quorum.crl ssl.quorum.ocsp"),
-		alike(https, "false", "admin.forceHttps admin.portUnification admin.needClientAuth"),
-		alike(https, "", "metricsProvider.httpsPort metricsProvider.ssl.*"),
-		alike("Fast Leader Election is the only algorithm", "3", "electionAlg"),
-	)
+	return alike("Fast Leader Election is the only algorithm", "3", "electionAlg")
 }
 
 // javaOnlySettings hand a decision about security to Java code. Each stops the

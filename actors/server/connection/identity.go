@@ -81,15 +81,19 @@ func (c *connection) authenticate(ctx *stage.Context, r *relay.Request) {
 	if r.Op == jute.OpSASL && slices.Contains(c.identity.settings.RequiredSchemes, acl.SASL) {
 		r.Refusal = jute.SessionClosedRequireAuth
 	}
-	level := zerolog.WarnLevel
-	if errors.Is(err, sasl.ErrRepeated) {
-		level = zerolog.DebugLevel
+	const failed = "a client failed to authenticate"
+	switch _, isFault := errors.AsType[sasl.Fault](err); {
+	case errors.Is(err, sasl.ErrRepeated):
+		c.log(ctx, zerolog.DebugLevel).Err(err).Msg(failed)
+	case isFault: // this is its only line, so wrong passwords must not crowd it out
+		c.log(ctx, zerolog.WarnLevel).Err(err).Msg(failed)
+	default:
+		c.logLimited(ctx, zerolog.WarnLevel, failed).Err(err).Msg(failed)
 	}
-	c.log(ctx, level).Err(err).Msg("a client failed to authenticate")
 	if errors.Is(err, sasl.ErrOtherEnsemble) {
 		// A client that got a reply would give up. Without one it tries its next server.
 		c.conn.Close()
-		c.hangUp(ctx, zerolog.DebugLevel, sasl.ErrOtherEnsemble.Error())
+		c.hangUp(ctx, chain.Routine(sasl.ErrOtherEnsemble.Error()))
 	}
 }
 

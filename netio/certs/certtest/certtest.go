@@ -13,6 +13,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 )
@@ -21,14 +22,17 @@ import (
 type Identity struct {
 	Key         *ecdsa.PrivateKey
 	Certificate *x509.Certificate
-	t           testing.TB
+	// ListAt and ResponderAt go into the certificates that it issues, as the
+	// places to ask whether they are revoked.
+	ListAt, ResponderAt string
+	t                   testing.TB
 }
 
 // NewAuthority makes a self-signed authority.
 func NewAuthority(t testing.TB) *Identity {
 	return (&Identity{t: t}).sign(&x509.Certificate{
 		Subject: pkix.Name{CommonName: "test authority"}, NotAfter: time.Now().Add(24 * time.Hour),
-		IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign,
+		IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign | x509.KeyUsageCRLSign,
 	})
 }
 
@@ -54,6 +58,7 @@ func (i *Identity) sign(template *x509.Certificate) *Identity {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	i.check(err)
 	template.NotBefore = template.NotAfter.Add(-48 * time.Hour)
+	template.CRLDistributionPoints, template.OCSPServer = strings.Fields(i.ListAt), strings.Fields(i.ResponderAt)
 	issuer := i
 	if i.Key == nil {
 		issuer = &Identity{Key: key, Certificate: template}
@@ -62,7 +67,7 @@ func (i *Identity) sign(template *x509.Certificate) *Identity {
 	i.check(err)
 	certificate, err := x509.ParseCertificate(der)
 	i.check(err)
-	return &Identity{key, certificate, i.t}
+	return &Identity{Key: key, Certificate: certificate, t: i.t}
 }
 
 func (i *Identity) check(err error) {
