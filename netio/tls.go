@@ -10,6 +10,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -29,8 +30,11 @@ type TLS struct {
 	// VerifyCallers makes Conn.VerifyHost check accepted connections. Dialed
 	// ones were checked in the handshake, as the credentials say.
 	VerifyCallers bool
-	// LookUpCallers lets a caller's certificate be for a name of its address, where
-	// Conn.VerifyHost is given that address.
+	// OwnAddressOnly fails the handshake of a caller whose certificate is not for
+	// the address that it calls from.
+	OwnAddressOnly bool
+	// LookUpCallers lets a caller's certificate be for a name of its address, there
+	// and where Conn.VerifyHost is given that address.
 	LookUpCallers bool
 	// HandshakeTimeout is DefaultHandshakeTimeout if zero.
 	HandshakeTimeout time.Duration
@@ -157,7 +161,9 @@ func (c *conn) greetClient() error {
 	switch {
 	case first[0] == recordTypeHandshake:
 		session := tls.Server(plain, c.tls.Credentials.ServerConfig())
-		stream, err = session, session.Handshake()
+		if stream, err = session, session.Handshake(); err == nil && c.tls.OwnAddressOnly {
+			err = c.verifyAddress(session.ConnectionState().PeerCertificates)
+		}
 	case c.tls.AcceptPlain:
 		stream = plain
 	default:
@@ -206,15 +212,26 @@ func (c *conn) VerifyHost(host string) error {
 		// The handshake admitted it, so the settings allow plain or anonymous callers.
 		return nil
 	}
-	addr := c.callerAddr()
-	if given, err := netip.ParseAddr(host); err == nil && given.Unmap().WithZone("") == addr {
-		for _, name := range c.tls.names.of(addr) {
-			if certs.VerifyHost(c.tls.chain[0], name) == nil {
-				return nil
-			}
-		}
+	if given, err := netip.ParseAddr(host); err == nil && given.Unmap().WithZone("") == c.callerAddr() && isForAny(c.tls.chain[0], c.tls.names.of(c.callerAddr())) {
+		return nil
 	}
 	return certs.VerifyHost(c.tls.chain[0], host)
+}
+
+// verifyAddress may wait for a name server.
+func (c *conn) verifyAddress(chain []*x509.Certificate) error {
+	if len(chain) == 0 {
+		return nil // the settings allow anonymous callers
+	}
+	err := certs.VerifyHost(chain[0], c.callerAddr().String())
+	if err != nil && c.tls.LookUpCallers && isForAny(chain[0], confirmedNames(c.network.lifetime, c.callerAddr())) {
+		return nil
+	}
+	return err
+}
+
+func isForAny(leaf *x509.Certificate, names []string) bool {
+	return slices.ContainsFunc(names, func(name string) bool { return certs.VerifyHost(leaf, name) == nil })
 }
 
 func (c *conn) callerAddr() netip.Addr { return c.remote.Addr().Unmap().WithZone("") }

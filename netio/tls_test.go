@@ -69,6 +69,20 @@ func TestCallerIsCheckedAgainstItsOwnAddress(t *testing.T) {
 	}
 }
 
+func TestHandshakeCanRequireTheCallersAddress(t *testing.T) {
+	p := newPKI(t)
+	for _, test := range []struct {
+		host             string
+		lookUp, admitted bool
+	}{{"127.0.0.1", false, true}, {"localhost", false, false}, {"localhost", true, true}, {"two.example", true, false}} {
+		client, server := connect(t, p.network(test.host, TLS{}), p.network("127.0.0.1", TLS{OwnAddressOnly: true, LookUpCallers: test.lookUp}))
+		client.Write([]byte("!"))
+		if _, err := server.read(1); (err == nil) != test.admitted {
+			t.Errorf("%+v: %v", test, err)
+		}
+	}
+}
+
 func TestDialRefusesTheWrongServer(t *testing.T) {
 	p := newPKI(t)
 	for want, server := range map[string]Network{

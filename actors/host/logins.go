@@ -23,6 +23,7 @@ type logins struct {
 type loginReader struct {
 	config *zoocfg.Config
 	file   *jaas.File
+	log    zerolog.Logger
 	// realms is read once a section needs it.
 	realms *kerberos.Config
 }
@@ -31,7 +32,7 @@ func loadLogins(config *zoocfg.Config, log zerolog.Logger) (l logins, err error)
 	if config.Auth.JAASFile == "" {
 		return l, nil
 	}
-	r := &loginReader{config: config}
+	r := &loginReader{config: config, log: log}
 	if r.file, err = jaas.Load(config.Auth.JAASFile); err != nil {
 		return l, err
 	}
@@ -75,8 +76,7 @@ func (r *loginReader) clients() (sasl.Mechanism, error) {
 		return nil, err
 	}
 	if account == nil {
-		users, err := r.file.Users(section)
-		return sasl.Passwords{Service: sasl.ForClients, Users: users}, err
+		return r.passwords(section)
 	}
 	names := kerberos.Names{DefaultRealm: r.realms.DefaultRealm(), RemoveHost: k.RemoveHost, RemoveRealm: k.RemoveRealm}
 	if names.Rules, err = kerberos.ParseRules(k.Rules); err != nil {
@@ -87,6 +87,19 @@ func (r *loginReader) clients() (sasl.Mechanism, error) {
 		return nil, r.inSection(section, err)
 	}
 	return service, nil
+}
+
+func (r *loginReader) passwords(section string) (sasl.Mechanism, error) {
+	users, err := r.file.Users(section)
+	a := r.config.Auth
+	if _, listed := users["super"]; listed && a.SuperPassword != "" {
+		users["super"] = a.SuperPassword
+	}
+	if a.FIPS && len(users) > 0 {
+		r.log.Warn().Msg("fips-mode=true forbids DIGEST-MD5, so no client can log in with a password of the JAAS file; use Kerberos, or set fips-mode=false")
+		clear(users)
+	}
+	return sasl.Passwords{Service: sasl.ForClients, Users: users}, err
 }
 
 func (r *loginReader) members() (*memberauth.Options, error) {

@@ -53,7 +53,12 @@ func (h *Server) plainClients(s secrets) netio.Network {
 	if !h.config.Clients.Unified {
 		return h.tcp
 	}
-	return h.tcp.Secure(netio.TLS{Credentials: s.clients, AcceptPlain: true})
+	return h.tcp.Secure(h.clientTLS(s, true))
+}
+
+func (h *Server) clientTLS(s secrets, unified bool) netio.TLS {
+	t := h.config.Clients.TLS
+	return netio.TLS{Credentials: s.clients, AcceptPlain: unified, OwnAddressOnly: t.VerifyHosts && t.VerifyCallers, LookUpCallers: t.LookUpCallers}
 }
 
 // listen binds the plain client port and then the secure one, as far as they are set.
@@ -67,7 +72,7 @@ func (h *Server) listen(s secrets) ([]server.Listener, error) {
 		listeners = append(listeners, server.Listener{Listener: listener})
 	}
 	if at := h.config.Clients.Secure; at.Port != 0 {
-		listener, err := h.tcp.Secure(netio.TLS{Credentials: s.clients}).Listen(at.String())
+		listener, err := h.tcp.Secure(h.clientTLS(s, false)).Listen(at.String())
 		if err != nil {
 			return nil, fmt.Errorf("secureClientPort: %w", err)
 		}

@@ -57,7 +57,7 @@ func serverSettings(c *zoocfg.Config, s secrets) server.Settings {
 
 		SkipACL: c.Auth.SkipACL, Audit: c.Auth.Audit, SuperDigest: c.Auth.SuperDigest, RequiredSchemes: c.Auth.EnforcedSchemes,
 		SASL: c.Auth.SASL, SASLLogins: s.logins.clients, X509: c.Auth.X509, X509SuperUser: c.Auth.SuperX509, SASLSuperUsers: c.Auth.SuperSASL,
-		Digests: c.Auth.Digests, EnsembleNames: ensembleNames(c.Auth),
+		Digests: c.Auth.Digests, EnsembleNames: ensembleNames(c.Auth), AnySASLUser: c.Auth.AnySASLUser, KeepFailedSASL: c.Auth.KeepFailedSASL,
 	}
 }
 

@@ -2,6 +2,7 @@ package peer
 
 import (
 	"encoding/json"
+	"errors"
 	"maps"
 	"net/http"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	"github.com/go-zookeeper/zk"
 	"github.com/rs/zerolog"
 
+	own "github.com/troupe-zk/troupe/actors/client"
 	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/bench/wire"
 	"github.com/troupe-zk/troupe/messages/jute"
@@ -115,4 +117,40 @@ func TestAuditHasTheServersOwnDoingsAtAnyLevel(t *testing.T) {
 		"ephemeralZNodeDeletionOnSessionCloseOrExpire /box/0000000000 success", "delete /box success", "serverStop invoked",
 		"serverStart success", "serverStop invoked",
 	})
+}
+
+func TestLesserSASLSettings(t *testing.T) {
+	jaas := certtest.File(t, []byte(`Server { org.apache.zookeeper.server.auth.DigestLoginModule required user_ann="a" user_ops="o" user_super="old"; };`))
+	start := func(more settings) string {
+		more["java.security.auth.login.config"], more["authProvider.1"] = jaas, "org.apache.zookeeper.server.auth.SASLAuthenticationProvider"
+		p, err := Start(Options{Settings: more})
+		expect.OK(t, err)
+		t.Cleanup(func() { expect.OK(t, p.Stop()) })
+		return p.Addr()
+	}
+	addr, ctx := start(settings{"letAnySaslUserDoX": "all", "superUser.1": "ops", "SASLAuthenticationProvider.superPassword": "new"}), expect.Context(t)
+	owner := connect(t, addr)
+	for _, id := range []string{"all", "bob"} {
+		_, err := owner.Create("/"+id, nil, 0, []zk.ACL{{Perms: zk.PermRead, Scheme: "sasl", ID: id}})
+		expect.OK(t, err)
+	}
+	for read, want := range map[[3]string]error{
+		{"ann", "a", "/all"}: nil, {"ann", "a", "/bob"}: own.ErrNoAuth, {"ops", "o", "/bob"}: nil, {"super", "new", "/all"}: nil,
+	} {
+		if _, _, err := connectOwn(t, addr, own.WithSASL(read[0], read[1])).Get(ctx, read[2]); !errors.Is(err, want) {
+			t.Errorf("%v: got %v, want %v", read, err, want)
+		}
+	}
+	_, _, err := owner.Get("/all")
+	expect.Is(t, err, zk.ErrNoAuth)
+	_, err = own.Connect(ctx, addr, own.WithSASL("super", "old"))
+	expect.Is(t, err, own.ErrAuthFailed)
+	_, err = own.Connect(ctx, start(settings{"fips-mode": "true"}), own.WithSASL("ann", "a"))
+	expect.Is(t, err, own.ErrAuthFailed)
+
+	for required, want := range map[string]jute.Code{"false": jute.OK, "true": jute.SessionClosedRequireAuth} {
+		c := wire.Open(t, start(settings{"allowSaslFailedClients": "true", "sessionRequireClientSASLAuth": required}))
+		expect.Equal(t, c.Call(jute.OpSASL, &jute.SASLToken{Token: []byte{}}, new(jute.SASLToken)), jute.OK)
+		expect.Equal(t, c.Call(jute.OpSASL, &jute.SASLToken{Token: []byte("nonsense")}, new(jute.SASLToken)), want)
+	}
 }

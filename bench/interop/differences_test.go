@@ -26,6 +26,7 @@ func TestDifferences(t *testing.T) {
 		{"catchUpChecksACL", "Apache's setWatches tells of changes to nodes that the caller may not read", catchUpChecksACL, "NodeCreated OK", "OK"},
 		{"wrongPassword", "in Apache anyone who knows a session's id can cut its connection", wrongPassword, closed, "OK"},
 		{"clientFromTheFuture", "Apache hangs up for ever on a client that saw a zxid which the server has lost", clientFromTheFuture, closed, "37 bytes, timeout 0, session 0, read-only false"},
+		{"truncatedWrite", "Apache logs nothing for a write that it cannot read, and so a follower never answers one", truncatedWrite, "MarshallingError, 0 zxids", "MarshallingError, 1 zxids"},
 		{"emptyPathCount", "below the empty path, Apache counts the root as its own descendant", emptyPathCount, "1 more", "0 more"},
 		{"syncEchoesBytes", "Apache decodes the path, which it never uses, and so garbles emoji and malformed UTF-8", syncEchoesBytes, "/\ufffd", "/\xff"},
 	})
@@ -88,6 +89,13 @@ func wrongPassword(w *link, _ string) string {
 
 func clientFromTheFuture(w *link, _ string) string {
 	return w.server.dial(0).greet(jute.ConnectRequest{LastZxidSeen: 1 << 30, TimeoutMillis: 10_000, Session: 77, HasReadOnly: true})
+}
+
+func truncatedWrite(w *link, root string) string {
+	cut := create(root+"/a", "")
+	cut.keep = 3
+	answers := w.call(barrier, cut)
+	return fmt.Sprintf("%v, %d zxids", outcomes(answers[1:]), answers[1].Zxid-answers[0].Zxid)
 }
 
 func emptyPathCount(w *link, _ string) string {

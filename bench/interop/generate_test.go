@@ -200,7 +200,7 @@ func (g *generator) request() request {
 	case n < 99:
 		return request{op: jute.OpReconfig, body: &jute.ReconfigRequest{Leaving: "1", Version: jute.AnyVersion}}
 	default:
-		cut := pick(g, single(g.write()), read(jute.OpGetData, g.path()), g.multi())
+		cut := read(jute.OpGetData, g.path()) // see truncatedWrite
 		cut.keep = 1 + g.IntN(12)
 		return cut
 	}

@@ -147,6 +147,12 @@ func (s *stream) resume(tw *twin) {
 	tw.apache, want = move(tw.apache)
 	tw.troupe, got = move(tw.troupe)
 	s.compare(tw.name+" resumes", []string{want}, []string{got})
+	if len(s.troupe.addrs) > 1 {
+		// In an ensemble, a resume takes a zxid on Troupe. A write that fails takes one on Apache.
+		tw.apache.call(set("/nowhere"))
+		tw.apache.Xid--
+		s.latest++
+	}
 	s.catchUp(tw)
 
 	op, claim := jute.OpSetWatches2, jute.SetWatches2Request{}

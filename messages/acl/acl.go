@@ -53,6 +53,8 @@ type Caller struct {
 	IDs []jute.ID
 	// Unchecked is the setting skipACL.
 	Unchecked bool
+	// AnySASLUser, unless empty, is the sasl id that stands for every SASL user.
+	AnySASLUser string
 }
 
 // May reports whether a list gives the caller any of the rights in perm.
@@ -71,7 +73,7 @@ func (c Caller) May(perm jute.Perm, list []jute.ACL) bool {
 func (c Caller) is(wanted jute.ID) bool {
 	return wanted == jute.Anyone || slices.ContainsFunc(c.IDs, func(id jute.ID) bool {
 		if id.Scheme != IP || wanted.Scheme != IP {
-			return id == wanted
+			return id == wanted || id.Scheme == SASL && wanted.Scheme == SASL && wanted.ID == c.AnySASLUser && wanted.ID != ""
 		}
 		network, ok := parseNetwork(wanted.ID)
 		addr, err := netip.ParseAddr(id.ID)

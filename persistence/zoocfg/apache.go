@@ -41,7 +41,7 @@ var (
 	exposingKeys = keys(strings.Fields(`4lw.commands.whitelist admin.serverAddress admin.snapshot.enabled
 		metricsProvider.className reconfigEnabled quorumListenOnAllIPs maxClientCnxns forceSync snapshot.trust.empty`))
 	// closingSwitches only ever keep callers out when they are turned on.
-	closingSwitches = keys(strings.Fields(`sessionRequireClientSASLAuth enforce.auth.enabled audit.enable sslQuorum
+	closingSwitches = keys(strings.Fields(`sessionRequireClientSASLAuth enforce.auth.enabled audit.enable fips-mode sslQuorum
 		quorum.auth.enableSasl quorum.auth.learnerRequireSasl quorum.auth.serverRequireSasl admin.forceHttps admin.needClientAuth
 		ssl.crl ssl.ocsp ssl.hostnameVerification ssl.clientHostnameVerification
 		ssl.quorum.crl ssl.quorum.ocsp ssl.quorum.hostnameVerification ssl.quorum.clientHostnameVerification`))

@@ -124,11 +124,13 @@ type Features struct {
 
 // Auth says who may do what.
 type Auth struct {
-	SkipACL                bool
-	SASL, X509             bool
-	JAASFile, JAASSection  string
-	SuperDigest, SuperX509 string
-	SuperSASL              []string
+	SkipACL                    bool
+	SASL, X509                 bool
+	JAASFile, JAASSection      string
+	SuperDigest, SuperX509     string
+	SuperSASL                  []string
+	SuperPassword, AnySASLUser string
+	KeepFailedSASL, FIPS       bool
 	// JavaProviders are the classes in authProvider.* that cannot be run.
 	JavaProviders        []string
 	Digests              acl.Digests

@@ -40,13 +40,12 @@ func javaOnlySettings(c *Config) []setting {
 		while(c.Clients.UsesTLS, alike(why, "", "ssl.context.supplier.class")),
 		while(c.Ensemble.UsesTLS, alike(why, "", "ssl.quorum.context.supplier.class")),
 		while(c.Clients.UsesTLS, alike(why, "x509", "ssl.authProvider")),
-		while(c.Clients.UsesTLS, alike("a client's certificate is not compared with its address; use x509 and ip ACLs", "false", "ssl.clientHostnameVerification")),
 	)
 }
 
 func idleSettings() []setting {
 	return slices.Concat(
-		alike("it concerns the JVM or a Java library", "", `serverCnxnFactory clientCnxnSocket nio.* netty.* jmx.* fips-mode
+		alike("it concerns the JVM or a Java library", "", `serverCnxnFactory clientCnxnSocket nio.* netty.* jmx.*
 			ssl.sslProvider ssl.quorum.sslProvider javax.net.ssl.* metricsProvider.* admin.idleTimeout admin.httpVersion
 			watchManagerName watcherCleanThreadsNum watcherCleanThreshold watcherCleanIntervalInSeconds
 			maxInProcessingDeadWatchers bitHashCacheSize commitProcessor.* quorum.cnxn.threads.size
@@ -75,10 +74,9 @@ func idleSettings() []setting {
 		alike("a sweep takes every container that has had children and is empty", "", "znode.container.maxPerMinute znode.container.maxNeverUsedIntervalMs"),
 		alike("renewed stores are always reloaded", "", "sslQuorumReloadCertFiles client.certReload"),
 		alike("a TLS handshake has 10 seconds", "", "ssl.handshakeDetectionTimeoutMillis ssl.quorum.handshakeDetectionTimeoutMillis"),
-		alike("a client is known by the address of its socket alone", "", "ssl.allowReverseDnsLookup IPAuthenticationProvider.*"),
-		alike("it is for clients, and Apache's server ignores it too", "", "ssl.hostnameVerification client.secure sasl.client sasl.client.* sasl.clientconfig request.timeout disableAutoWatchReset"),
+		alike("a client is known by the address of its socket alone", "", "IPAuthenticationProvider.*"),
+		alike("it is for clients, and Apache's server ignores it too", "", "client.secure sasl.client sasl.client.* sasl.clientconfig request.timeout disableAutoWatchReset"),
 		alike("Apache ignores it too; sessionRequireClientSASLAuth is what requires SASL", "", "requireClientAuthScheme jaasLoginRenew"),
-		alike("a client that fails SASL is always cut off", "", "allowSaslFailedClients"),
 		alike("the leader checks the ACL of every write", "", "enableEagerACLCheck"),
 		alike("tickets are fetched from the keytab when they are needed", "", "kinit kerberos.minReLoginTimeMs requireKerberosConfig"),
 		alike("Apache ignores it too; the key ends in saslLoginContext", "", "quorum.auth.learner.* quorum.auth.server.*"),

@@ -80,6 +80,8 @@ func (c *connection) authenticate(ctx *stage.Context, r *relay.Request) {
 	r.Refusal = jute.AuthFailed
 	if r.Op == jute.OpSASL && slices.Contains(c.identity.settings.RequiredSchemes, acl.SASL) {
 		r.Refusal = jute.SessionClosedRequireAuth
+	} else if r.Op == jute.OpSASL && c.identity.settings.KeepFailedSASL {
+		r.Refusal, c.identity.exchange = jute.OK, nil
 	}
 	const failed = "a client failed to authenticate"
 	switch _, isFault := errors.AsType[sasl.Fault](err); {

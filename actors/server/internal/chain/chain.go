@@ -46,7 +46,9 @@ type Shared struct {
 }
 
 // Caller is a connection with these identities, as ACLs see it.
-func (s *Shared) Caller(ids []jute.ID) acl.Caller { return acl.Caller{IDs: ids, Unchecked: s.SkipACL} }
+func (s *Shared) Caller(ids []jute.ID) acl.Caller {
+	return acl.Caller{IDs: ids, Unchecked: s.SkipACL, AnySASLUser: s.AnySASLUser}
+}
 
 // Reader answers the reads of a session whose connection has these identities.
 func (s *Shared) Reader(client *Client, session jute.SessionID, ids []jute.ID) answer.Reader {

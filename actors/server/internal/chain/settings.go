@@ -46,6 +46,9 @@ type Settings struct {
 	SASLLogins     sasl.Mechanism
 	SASLSuperUsers []string
 	X509SuperUser  string
+	// AnySASLUser is letAnySaslUserDoX, and KeepFailedSASL is allowSaslFailedClients.
+	AnySASLUser    string
+	KeepFailedSASL bool
 	// RequiredSchemes, unless empty, refuses a connection that has no identity
 	// under any of them.
 	RequiredSchemes []string
