@@ -22,13 +22,15 @@ func (h *Server) memberOptions(s secrets) quorum.Options {
 		Self: c.MyID, Config: c.Membership, Network: h.peers(s), Published: &h.published,
 		Timing: contract.Timing{
 			Tick: e.Tick, Init: time.Duration(e.InitLimit) * e.Tick, Sync: time.Duration(e.SyncLimit) * e.Tick, Dial: e.DialTimeout,
+			Suspicion: e.Suspicion, FixedSuspicion: e.Suspicion > 0,
 		},
 		Limits: contract.Limits{SnapCount: c.Storage.SnapCount, SnapBytes: c.Storage.SnapKiB << 10},
 		Store: store.Options{
 			FS: vfs.OS{}, DataDir: c.Storage.DataDir, LogDir: c.Storage.LogDir,
 			SegmentBytes: c.Storage.SegmentKiB << 10, NoSync: !c.Storage.Sync, Log: h.log,
 		},
-		Diskless: !e.ObserverSyncs, Reconfig: e.Reconfig, ReadOnlyMode: c.Features.ReadOnlyMode, TrustBlank: e.TrustBlank,
+		Diskless: !e.ObserverSyncs, ReadOnlyMode: c.Features.ReadOnlyMode,
+		Policy:   contract.Policy{Reconfig: e.Reconfig, TrustBlank: e.TrustBlank, RefuseUnlisted: !e.AllowUnlisted, HoldProtocol: e.HoldProtocol},
 		OnConfig: c.SaveMembership,
 	}
 	opts.Store.LongLog = c.IsSet("snapSizeLimitInKb")

@@ -48,101 +48,94 @@ type peerActor struct {
 
 	store     *store.Store // nil on a diskless observer
 	unsnapped role.LogGrowth
-	config    *zab.Membership
-	announced zab.Zxid // the version that OnConfig knows
-	observer  bool
-	// promoted makes an observer a voter for one election and the role after it.
-	promoted bool
-
-	own                    zab.Member
-	peerPort, electionPort port
-	greeter                link.Greeter
-	parked                 []parked
+	membership
+	ports
 
 	election *stage.Ref
 	attempt  election.Attempt
 	env      *role.Env
 	// elected waits for the read-only role to stop.
-	elected   *election.Elected
-	successor zab.ServerID
-	timer     *stage.Timer // for lookDue or readOnlyDue
+	elected *election.Elected
+	timer   *stage.Timer // for lookDue or readOnlyDue
 
-	role                      *stage.Ref
-	leading, readOnly, ending bool
-	stopping                  bool
+	role *stage.Ref
+	// playing is the kind of that role, and Looking while there is none.
+	playing zab.Role
+	// ending says that the role is on its way out, and stopping that the server is.
+	ending, stopping bool
+	carried
 
+	// fruitless counts the elections since a role was last established.
 	fruitless int
 	pause     stage.Backoff
 	failures  []stage.Instant
+	outage    outage
+}
+
+// carried is what one role leaves for the next.
+type carried struct {
+	// successor was named in a hand-over, and upgrade says that this was done to move on
+	// to a newer protocol. Both hold for one election.
+	successor zab.ServerID
+	upgrade   bool
+	// joining is the leader that the last role set out to follow, until it has.
+	joining *zab.ServerID
+	// diverged holds until a leader has replaced the state.
+	diverged bool
 }
 
 func newPeer(opts Options, service contract.Service, log *zerolog.Logger) *peerActor {
 	p := &peerActor{
-		opts: opts, service: service, log: log, config: opts.Config, successor: zab.NoServer,
-		greeter: link.Greeter{Timeout: opts.Timing.Dial},
-		pause:   stage.Backoff{First: firstPause, Most: opts.Timing.Tick},
-	}
-	if opts.Config != nil {
-		p.announced = opts.Config.Version
+		opts: opts, service: service, log: log, membership: newMembership(opts.Config), carried: carried{successor: zab.NoServer},
+		ports: ports{greeter: link.Greeter{Timeout: opts.Timing.Dial}},
+		pause: stage.Backoff{First: firstPause, Most: opts.Timing.Tick},
 	}
 	opts.Published.Update(func(s *status.Status) {
 		s.Self, s.Leader, s.Config, s.Phase = opts.Self, zab.NoServer, opts.Config, status.PhaseElection
+		s.Reason = "it is starting"
 	})
 	return p
 }
 
 func (p *peerActor) Receive(ctx *stage.Context, msg stage.Message) error {
-	if greeted, ok := p.greeter.Receive(ctx, msg); ok {
-		p.greet(ctx, greeted)
+	if p.greeter.Receive(ctx, msg, func(greeted link.Greeted) error { return p.greet(ctx, greeted) }) {
+		return nil
 	}
 	switch msg := msg.(type) {
 	case stage.Started:
 		p.tenureBound = p.service.Boot(ctx)
 		if !p.standalone() {
-			p.election = ctx.Spawn(election.Spec(election.Options{Self: p.opts.Self, Network: p.opts.Network, DialTimeout: p.opts.Timing.Dial}))
+			p.election = ctx.Spawn(election.Spec(election.Options{
+				Self: p.opts.Self, Network: p.opts.Network, Timing: p.opts.Timing, Published: p.opts.Published,
+			}))
 		}
 		return p.look(ctx)
 	case lookDue:
 		return p.look(ctx)
 	case readOnlyDue:
-		p.readOnly, p.role = true, ctx.Spawn(readonly.Spec(p.env))
+		p.playing, p.role = zab.ReadOnly, ctx.Spawn(readonly.Spec(p.env))
 	case contract.SnapshotRequest:
 		if p.role != nil {
 			ctx.Send(p.role, msg)
 		}
 	case parkedTooLong:
 		p.turnAway(msg.link)
-
-	case election.Elected:
-		if msg.Attempt == p.attempt {
-			p.elected = &msg
-			p.takeRole(ctx)
-		}
-	case election.Abandon:
-		if msg.Attempt == p.attempt {
-			return p.restart(ctx, "the nominee cannot gather a quorum")
-		}
-	case election.NewerConfig:
-		if msg.Attempt == p.attempt {
-			p.config = newer(p.config, msg.Config)
-			return p.restart(ctx, "another member has a newer membership")
-		}
-	case election.Promoted:
-		if msg.Attempt == p.attempt {
-			p.promoted = true
-			return p.restart(ctx, "a pending change of membership needs this observer's vote")
+	case outageDue:
+		p.warnOfOutage(ctx)
+	case election.Outcome:
+		if msg.Of() == p.attempt {
+			return p.takeOutcome(ctx, msg)
 		}
 
 	case role.Established:
-		p.fruitless = 0
-		p.pause.Reset()
-		p.tellElection(ctx, election.Established(msg))
+		p.established(ctx, msg)
 	case role.Reconfigured:
 		p.tellElection(ctx, election.Reconfigured(msg))
 		return p.reconfigure(ctx, msg.Config)
+	case role.LogGrowth:
+		p.unsnapped = msg
 	case role.Ending:
-		p.successor = msg.Successor
-		p.beginEnding(ctx, msg.Reason)
+		p.beginEnding(ctx, msg)
 	case stage.Terminated:
 		if msg.Child == p.role {
 			return p.roleEnded(ctx, msg.Err)
@@ -150,23 +143,55 @@ func (p *peerActor) Receive(ctx *stage.Context, msg stage.Message) error {
 	case stage.Restarted:
 		what := fmt.Sprintf("%s was restarted: %v", msg.Child.Name(), msg.Err)
 		if msg.Child == p.election || slices.Contains(p.tenureBound, msg.Child) {
-			return p.restart(ctx, what)
+			return p.restart(ctx, role.Leave(role.Trouble, "%s", what))
 		}
 		ctx.Log().Warn().Msg(what)
 
 	case stopRequested:
-		p.stopping = true
-		if p.leading {
-			ctx.Send(p.role, role.Resign{})
-			return nil
-		}
-		return p.restart(ctx, "told to stop")
+		return p.stop(ctx)
 	case stage.Stopping:
 		p.unpark(ctx, nil)
 		p.unbind()
-		p.showLooking(ctx)
+		p.showLooking(ctx, "it has stopped")
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
+}
+
+func (p *peerActor) takeOutcome(ctx *stage.Context, outcome election.Outcome) error {
+	switch o := outcome.(type) {
+	case election.Elected:
+		p.elected = &o
+		p.takeRole(ctx)
+	case election.Abandon:
+		return p.restart(ctx, role.Leave(role.Trouble, "%s", o.Reason))
+	case election.NewerConfig:
+		p.config = newer(p.config, o.Config)
+		return p.restart(ctx, role.Leave(role.Planned, "another member has a newer membership"))
+	case election.Promoted:
+		p.promoted = true
+		return p.restart(ctx, role.Leave(role.Planned, "a pending change of membership needs this observer's vote"))
+	}
+	return nil
+}
+
+func (p *peerActor) established(ctx *stage.Context, msg role.Established) {
+	p.fruitless, p.joining, p.diverged = 0, nil, false
+	p.pause.Reset()
+	p.outage.end()
+	p.tellElection(ctx, election.Established(msg))
+	p.opts.Published.Explain("it has joined a quorum, and is applying what was committed")
+	p.opts.Published.Update(func(s *status.Status) { s.Protocol = msg.Protocol })
+}
+
+func (p *peerActor) stop(ctx *stage.Context) error {
+	p.stopping = true
+	if p.role != nil && p.playing != zab.ReadOnly {
+		ctx.Send(p.role, role.Resign{})
+		return nil
+	}
+	return p.restart(ctx, role.Leave(role.Planned, "told to stop"))
 }
 
 // look starts the next election, or a standalone server's role.
@@ -175,30 +200,31 @@ func (p *peerActor) look(ctx *stage.Context) (err error) {
 	if p.env, err = p.settle(); err != nil {
 		return err
 	}
+	env := p.env
 	if p.standalone() {
 		p.opts.Published.Update(func(s *status.Status) { s.Leader = p.opts.Self })
-		p.leading, p.role = true, ctx.Spawn(leader.StandaloneSpec(p.env))
+		p.playing, p.role = zab.Standalone, ctx.Spawn(leader.StandaloneSpec(env))
 		return nil
 	}
 	p.attempt++
 	standing := election.Standing{
-		Position: zab.Position{Epoch: p.env.Meta.CurrentEpoch, Zxid: p.env.History().Last()},
-		Quorums:  p.env.Quorums, HasHistory: p.env.HasHistory(), Abstains: p.observer || p.env.Damaged(), Observer: p.observer,
-		Ensemble: p.env.Meta.Ensemble, Bound: p.env.Meta.Bound,
+		Position: env.Position(), Quorums: env.Quorums, HasHistory: env.HasHistory(), Abstains: env.Observer || env.Damaged, Observer: env.Observer,
+		Ensemble: env.Meta.Ensemble, Bound: env.Meta.Bound, Protocol: env.Meta.Protocol, Policy: env.Policy, FailedToJoin: p.joining,
 	}
 	p.tellElection(ctx, election.Look{Attempt: p.attempt, Standing: standing, Successor: p.successor})
-	p.successor = zab.NoServer
+	p.successor, p.joining = zab.NoServer, nil
 	p.opts.Published.Update(func(s *status.Status) { s.Elections++ })
+	p.outage.begin(ctx, p.opts.Timing.Tick)
 	ctx.Log().Info().Uint32("epoch", uint32(standing.Position.Epoch)).Stringer("zxid", standing.Position.Zxid).Msg("looking for a leader")
 
 	// Imported data is not bound, and may hold changes that never committed.
-	if p.opts.ReadOnlyMode && p.env.Meta.Bound && !p.env.Damaged() {
+	if p.opts.ReadOnlyMode && env.Meta.Bound && !env.Damaged && !env.Diverged {
 		p.timer = ctx.After(p.opts.Timing.Tick, readOnlyDue{})
 	}
-	if own, listed := p.env.Quorums.Member(p.opts.Self); listed {
+	if own, listed := env.Quorums.Member(p.opts.Self); listed {
 		p.own = own // a joiner may be elected, and is then sought where the pending change puts it
 	}
-	return p.reconfigure(ctx, p.env.Quorums.Active)
+	return p.reconfigure(ctx, env.Quorums.Active)
 }
 
 // reconfigure acts on a durable membership, new or not.
@@ -214,7 +240,7 @@ func (p *peerActor) reconfigure(ctx *stage.Context, config *zab.Membership) erro
 		return nil
 	}
 	p.announced = p.config.Version
-	p.note(ctx, fmt.Sprintf("membership %v is active, with voters %v", p.config.Version, p.config.Voters()))
+	p.note(ctx, zerolog.InfoLevel, fmt.Sprintf("membership %v is active, with voters %v", p.config.Version, p.config.Voters()))
 	if p.opts.OnConfig != nil {
 		if err := p.opts.OnConfig(p.config); err != nil {
 			ctx.Log().Warn().Err(err).Msg("could not write the new membership to the configuration; the data directory has it")
@@ -230,23 +256,28 @@ func (p *peerActor) takeRole(ctx *stage.Context) {
 		ctx.Stop(p.role)
 		return
 	}
-	elected := p.elected
-	p.elected = nil
+	elected, upgrade := p.elected, p.upgrade
+	p.elected, p.upgrade = nil, false
 	p.fruitless++
-	p.note(ctx, fmt.Sprintf("elected server %d", elected.Leader.ID))
+	p.note(ctx, zerolog.InfoLevel, fmt.Sprintf("elected server %d", elected.Leader.ID))
 	p.opts.Published.Update(func(s *status.Status) { s.Leader, s.Phase = elected.Leader.ID, status.PhaseDiscovery })
-	if p.leading = elected.Leader.ID == p.opts.Self; p.leading {
-		p.role = ctx.Spawn(leader.Spec(p.env, elected.SawHistory))
+
+	// The read-only role may have applied more since the election began.
+	env := *p.env
+	env.Applied, env.Unsnapped = p.service.Applied(), p.unsnapped
+	if elected.Leader.ID == p.opts.Self {
+		p.playing, p.role = zab.Leading, ctx.Spawn(leader.Spec(&env, leader.Nomination{SawHistory: elected.SawHistory, Upgrade: upgrade}))
 		p.unpark(ctx, p.role)
-	} else {
-		p.role = ctx.Spawn(learner.Spec(p.env, elected.Leader))
-		p.unpark(ctx, nil)
+		return
 	}
+	p.joining = &elected.Leader.ID
+	p.playing, p.role = zab.Following, ctx.Spawn(learner.Spec(&env, elected.Leader, elected.SawHistory))
+	p.unpark(ctx, nil)
 }
 
 // restart ends whatever the member is doing, and looks again.
-func (p *peerActor) restart(ctx *stage.Context, reason string) error {
-	p.beginEnding(ctx, reason)
+func (p *peerActor) restart(ctx *stage.Context, ending role.Ending) error {
+	p.beginEnding(ctx, ending)
 	if p.role != nil {
 		ctx.Stop(p.role)
 		return nil
@@ -254,29 +285,28 @@ func (p *peerActor) restart(ctx *stage.Context, reason string) error {
 	return p.roleEnded(ctx, nil)
 }
 
-// beginEnding stops the member from voting, until its writer is idle.
-func (p *peerActor) beginEnding(ctx *stage.Context, reason string) {
+// beginEnding stops the member from voting until its writer is idle. A vote names the
+// end of the log, and an append that landed afterwards would make it a lie.
+func (p *peerActor) beginEnding(ctx *stage.Context, ending role.Ending) {
 	if p.ending {
 		return
 	}
 	p.ending, p.elected = true, nil
+	p.successor, p.upgrade = ending.Successor, ending.Cause == role.Upgrade
+	p.diverged = p.diverged || ending.Cause == role.Diverged
 	p.attempt++
 	p.timer.Stop()
 	p.tellElection(ctx, election.Withdraw{})
-	p.showLooking(ctx)
-	if p.role != nil {
-		reason = fmt.Sprintf("no longer %s: %s", p.role.Name(), reason)
-	}
-	p.note(ctx, reason)
+	p.reportEnding(ctx, ending)
 }
 
 func (p *peerActor) roleEnded(ctx *stage.Context, failure error) error {
 	if failure != nil {
-		p.beginEnding(ctx, failure.Error())
+		p.beginEnding(ctx, role.Leave(role.Trouble, "%v", failure))
 	}
-	proceed := p.readOnly && p.elected != nil
-	p.role, p.leading, p.readOnly, p.ending = nil, false, false, false
-	p.showLooking(ctx)
+	proceed := p.playing == zab.ReadOnly && p.elected != nil
+	p.role, p.playing, p.ending = nil, zab.Looking, false
+	p.showLooking(ctx, "")
 	if failure != nil {
 		if err := p.recoverFrom(ctx, failure); err != nil {
 			return err
@@ -314,20 +344,6 @@ func (p *peerActor) recoverFrom(ctx *stage.Context, failure error) error {
 	ctx.Log().Error().Err(failure).Msg("the role failed; reloading from disk")
 	p.successor = zab.NoServer
 	return p.load()
-}
-
-func (p *peerActor) showLooking(ctx *stage.Context) {
-	p.opts.Published.Update(func(s *status.Status) {
-		if s.Role != zab.Looking {
-			s.Since = ctx.Wall()
-		}
-		s.Role, s.Phase, s.Leader, s.Learners, s.PendingSyncs = zab.Looking, status.PhaseElection, zab.NoServer, nil, 0
-	})
-}
-
-func (p *peerActor) note(ctx *stage.Context, text string) {
-	p.opts.Published.Note(ctx.Wall(), text)
-	ctx.Log().Info().Msg(text)
 }
 
 func (p *peerActor) Describe() string {

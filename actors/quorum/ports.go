@@ -11,6 +11,15 @@ import (
 	"github.com/troupe-zk/troupe/netio"
 )
 
+// ports is how other members reach this one.
+type ports struct {
+	// own is the server line that is bound.
+	own                    zab.Member
+	peerPort, electionPort port
+	greeter                link.Greeter
+	parked                 []parked
+}
+
 // port is one of the member's two listeners, which a new membership can move.
 type port struct {
 	addr      string
@@ -80,19 +89,19 @@ type parked struct {
 type parkedTooLong struct{ link *link.Link }
 
 // greet gives a learner to the leader, or lets it wait a tick for there to be one.
-func (p *peerActor) greet(ctx *stage.Context, greeted link.Greeted) {
+func (p *peerActor) greet(ctx *stage.Context, greeted link.Greeted) error {
 	if _, ok := greeted.First.(*zab.LearnerInfo); !ok {
-		p.greeter.Refuse(ctx, greeted.Link, errors.New("this is the peer port, and it spoke as to the election port"))
-		return
+		return errors.New("this is the peer port, and it spoke as to the election port")
 	}
-	if p.leading && !p.ending {
+	if p.playing == zab.Leading && !p.ending {
 		ctx.Send(p.role, greeted)
-		return
+		return nil
 	}
 	if len(p.parked) == zab.MaxMembers {
 		p.turnAway(p.parked[0].Link)
 	}
 	p.parked = append(p.parked, parked{greeted, ctx.After(p.opts.Timing.Tick, parkedTooLong{greeted.Link})})
+	return nil
 }
 
 func (p *peerActor) turnAway(l *link.Link) {

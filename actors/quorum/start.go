@@ -1,6 +1,3 @@
-// Package quorum is the root actor, "peer": it opens the store, runs the
-// election, and starts one role after another. It knows nothing of znodes, and
-// is not for use outside Troupe.
 package quorum
 
 import (
@@ -31,9 +28,9 @@ type Options struct {
 	Listen func(addr string) string
 	// Diskless makes an observer keep nothing on disk. A voter ignores it.
 	Diskless bool
-	// Reconfig, ReadOnlyMode and TrustBlank are the settings reconfigEnabled,
-	// readonlymode.enabled and trustBlankVoters.
-	Reconfig, ReadOnlyMode, TrustBlank bool
+	contract.Policy
+	// ReadOnlyMode is readonlymode.enabled.
+	ReadOnlyMode bool
 	// OnConfig, if set, is called once a membership newer than Config is stored.
 	// It may block. Its error is logged.
 	OnConfig func(*zab.Membership) error

@@ -13,14 +13,19 @@ func (p *peerActor) open() error {
 		return p.load()
 	}
 	own, listed := p.config.Member(p.opts.Self)
-	p.observer = own.Observer
+	p.own, p.observer = own, own.Observer
+	// A closed port tells empty members that nobody is here, and loading can take long.
+	// An error may be that of a line which the disk replaces, so the second bind reports it.
+	_ = p.bind()
 	if err := p.load(); err != nil {
 		return err
+	}
+	if p.store != nil {
+		p.chooseMembership(p.store.Meta())
 	}
 	if _, stored := p.config.Member(p.opts.Self); !listed && !stored && !p.opts.Reconfig {
 		return fmt.Errorf("myid is %d, but there is no server.%d line: add one, or correct myid", p.opts.Self, p.opts.Self)
 	}
-	p.own = own
 	return p.bind()
 }
 
@@ -50,10 +55,6 @@ func (p *peerActor) load() (err error) {
 		}
 		p.log.Error().Err(damage).Msg("this member's files are damaged: it will not vote until an established leader has repaired it")
 	}
-	if stored := p.store.Meta().Config; !p.standalone() && stored != nil && stored.Version > p.config.Version {
-		p.log.Info().Stringer("version", stored.Version).Msg("using the stored membership, which is newer than the configured one")
-		p.config = stored
-	}
 	return nil
 }
 
@@ -66,76 +67,70 @@ func (p *peerActor) close() error {
 }
 
 // settle makes all that the last role left durable, draws the conclusions, and
-// returns the env for the next. No vote may be cast before.
+// returns what the next is lent. No vote may be cast before.
 func (p *peerActor) settle() (*role.Env, error) {
 	promoted := p.promoted
 	p.promoted = false
-	if p.store == nil && (promoted || !role.IsObserver(p.opts.Self, zab.Quorums{Active: p.config}, p.observer)) {
-		p.observer = false // promoted, so it needs a disk
+	if p.store == nil && (promoted || !role.IsObserver(p.opts.Self, zab.Quorums{Active: p.config}, p.opts.Policy, p.observer)) {
+		p.observer = false // it will follow, so it needs a disk
 		if err := p.load(); err != nil {
 			return nil, err
 		}
 	}
-	env := &role.Env{
-		Self: p.opts.Self, Timing: p.opts.Timing, Limits: p.opts.Limits, Service: p.service, Network: p.opts.Network,
-		Published: p.opts.Published, Reconfig: p.opts.Reconfig, TrustBlank: p.opts.TrustBlank,
-		Store: p.store, Quorums: zab.Quorums{Active: p.config}, Unsnapped: &p.unsnapped,
+	start := role.Start{
+		Self: p.opts.Self, Timing: p.opts.Timing, Limits: p.opts.Limits, Policy: p.opts.Policy,
+		Quorums: zab.Quorums{Active: p.config}, Applied: p.service.Applied(), Diskless: p.store == nil, Diverged: p.diverged,
 	}
 	if p.store != nil {
-		if err := p.settleStore(env); err != nil {
+		if err := p.settleStore(&start); err != nil {
 			return nil, err
 		}
 	}
 	if !p.standalone() {
-		p.observer = !promoted && role.IsObserver(p.opts.Self, env.Quorums, p.observer)
-		env.Observer = p.observer
+		p.observer = !promoted && role.IsObserver(p.opts.Self, start.Quorums, p.opts.Policy, p.observer)
+		start.Observer = p.observer
 	}
-	return env, nil
+	return &role.Env{
+		Start: start, Service: p.service, Network: p.opts.Network, Published: p.opts.Published,
+		Store: p.store, Election: p.election, Unsnapped: p.unsnapped,
+	}, nil
 }
 
-func (p *peerActor) settleStore(env *role.Env) error {
+func (p *peerActor) settleStore(start *role.Start) error {
 	stored := p.store.Meta()
-	meta := stored
+	start.Meta, start.Damaged = stored, p.store.Damage() != nil
 	var logged []*zab.Membership
-	if !env.Damaged() {
-		if err := p.store.Sync(p.service.Applied()); err != nil {
+	if !start.Damaged {
+		if err := p.store.Sync(start.Applied); err != nil {
 			return err
 		}
+		start.Log, start.Committed, logged = p.store.History(), p.store.Committed(), p.store.Configs()
 		// A record of some epoch comes only behind that epoch's whole starting
 		// history, so a sync was cut short between its history and its epoch.
-		meta.CurrentEpoch = max(meta.CurrentEpoch, p.store.History().Last().Epoch())
-		meta.AcceptedEpoch = max(meta.AcceptedEpoch, meta.CurrentEpoch)
-		logged = p.store.Configs()
+		start.Meta.CurrentEpoch = max(stored.CurrentEpoch, start.Log.Last().Epoch())
+		start.Meta.AcceptedEpoch = max(stored.AcceptedEpoch, start.Meta.CurrentEpoch)
 	}
 	if !p.standalone() {
-		env.Quorums = inForce(newer(p.config, meta.Config), logged)
-		if active := env.Quorums.Active; active.Version > 0 {
-			meta.Config = newer(meta.Config, active)
-		}
+		p.settleMembership(start, logged)
 	}
-	env.Meta = meta
-	if meta.CurrentEpoch == stored.CurrentEpoch && meta.AcceptedEpoch == stored.AcceptedEpoch && meta.Config == stored.Config {
+	if start.Meta == stored {
 		return nil
 	}
-	return p.store.SetMeta(meta)
+	return p.store.SetMeta(start.Meta)
 }
 
-// inForce finds the memberships that a log's changes leave in force. Only one
-// change is ever pending, so each proves that the one before was committed.
-func inForce(active *zab.Membership, logged []*zab.Membership) zab.Quorums {
-	quorums := zab.Quorums{Active: active}
-	for _, config := range logged {
-		if config.Version > active.Version {
-			quorums = zab.Quorums{Active: newer(quorums.Active, quorums.Pending), Pending: config}
+func (p *peerActor) settleMembership(start *role.Start, logged []*zab.Membership) {
+	stored := start.Meta.Config
+	start.File, start.Quorums = p.opts.Config.Sum(), p.quorumsOnDisk(stored, logged)
+	if active := start.Quorums.Active; active.Version > 0 && (stored == nil || active.Version > stored.Version) {
+		served := start.Meta.Served
+		if start.Meta = start.Activated(start.Meta, active); !active.Reconfigured() {
+			start.Meta.Served = served // an edit of the lines stays one until a leader has served under them
 		}
 	}
-	return quorums
-}
-
-// newer prefers a on a tie. Either may be nil.
-func newer(a, b *zab.Membership) *zab.Membership {
-	if a == nil || b != nil && b.Version > a.Version {
-		return b
+	if meta, changed := reidentify(start); changed {
+		start.Meta = meta
+		p.log.Warn().Msg("this member has been made its ensemble's only voter by an edit of the server lines, or has company again after that; " +
+			"its data counts as that of a standalone server, and will be set aside if it joins the ensemble that it came from")
 	}
-	return a
 }

@@ -179,6 +179,16 @@ func (s *service) Restore(at zab.Zxid, image io.Reader) error {
 	return s.Machine.Restore(at, image)
 }
 
+// imageBytesPerNode is roughly what a node takes in an image beside its path and value.
+const imageBytesPerNode = 48
+
+func (s *service) ImageBytes() int64 {
+	s.shared.Tree.RLock()
+	defer s.shared.Tree.RUnlock()
+	counts := s.shared.Tree.Counts()
+	return counts.Bytes + int64(counts.Nodes+counts.Sessions)*imageBytesPerNode
+}
+
 func (s *service) Begin(ctx *stage.Context, role contract.Tenure) contract.Chain {
 	tenure := processor.Begin(ctx, &s.processors, role)
 	s.tenure.Store(tenure)

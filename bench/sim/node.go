@@ -10,6 +10,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/troupe-zk/troupe/actors/quorum"
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/quorum/status"
 	"github.com/troupe-zk/troupe/actors/server"
 	"github.com/troupe-zk/troupe/actors/stage"
@@ -138,7 +139,7 @@ func (n *node) options(p *process, log zerolog.Logger) server.Options {
 		Member: quorum.Options{
 			Self: n.id, Config: n.config, Network: p, Published: n.published, Limits: c.limits,
 			Timing:   c.timing(),
-			Diskless: c.diskless, Reconfig: c.reconfig, ReadOnlyMode: c.readOnly,
+			Diskless: c.diskless, Policy: contract.Policy{Reconfig: c.reconfig}, ReadOnlyMode: c.readOnly,
 			Store: store.Options{
 				FS: n.disk.Mount(), DataDir: dataDir, LogDir: c.logDir(), SegmentBytes: c.segmentBytes, Retain: c.retain, Salt: c.rand.Uint32, Log: log,
 			},

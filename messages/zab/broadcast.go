@@ -56,11 +56,25 @@ func (m *Inform) decode(d *pack.Decoder) {
 type PingNumber uint64
 
 // Ping asks for a Pong.
-type Ping struct{ Number PingNumber }
+type Ping struct {
+	Number PingNumber
+	// Waiting says why a leader that is not established cannot go on, for the
+	// learner to show to its operator.
+	Waiting string
+}
 
-func (*Ping) kind() kind               { return kindPing }
-func (m *Ping) encode(e *pack.Encoder) { e.Uint(uint64(m.Number)) }
-func (m *Ping) decode(d *pack.Decoder) { m.Number = PingNumber(d.Uint()) }
+func (*Ping) kind() kind { return kindPing }
+
+func (m *Ping) encode(e *pack.Encoder) {
+	e.Uint(uint64(m.Number))
+	e.String(m.Waiting)
+}
+
+func (m *Ping) decode(d *pack.Decoder) {
+	if m.Number = PingNumber(d.Uint()); extended(d) {
+		m.Waiting = d.String()
+	}
+}
 
 // Pong answers a Ping, and says how far the learner has applied.
 type Pong struct {
@@ -103,7 +117,7 @@ func (m *Notice) encode(e *pack.Encoder) {
 
 func (m *Notice) decode(d *pack.Decoder) {
 	*m = Notice{After: Zxid(d.Uint()), Body: d.Bytes()}
-	m.Urgent = d.Remaining() > 0 && d.Bool()
+	m.Urgent = extended(d) && d.Bool()
 }
 
 // Handover is a leader's last message. It names who should lead next without a
@@ -113,3 +127,19 @@ type Handover struct{ Successor ServerID }
 func (*Handover) kind() kind               { return kindHandover }
 func (m *Handover) encode(e *pack.Encoder) { e.Int(int64(m.Successor)) }
 func (m *Handover) decode(d *pack.Decoder) { m.Successor = ServerID(d.Int()) }
+
+// Goodbye is a learner's last message when it leaves on purpose, so that its
+// leader raises no alarm.
+type Goodbye struct{}
+
+func (*Goodbye) kind() kind           { return kindGoodbye }
+func (*Goodbye) encode(*pack.Encoder) {}
+func (*Goodbye) decode(*pack.Decoder) {}
+
+// Diverged tells a learner that its state differs from a quorum's. It is to stop
+// serving, and to come back for a SNAP.
+type Diverged struct{}
+
+func (*Diverged) kind() kind           { return kindDiverged }
+func (*Diverged) encode(*pack.Encoder) {}
+func (*Diverged) decode(*pack.Decoder) {}

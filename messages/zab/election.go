@@ -10,18 +10,24 @@ import (
 
 // Hello opens an election link. The side that accepted answers with its own, if
 // it keeps the link.
-type Hello struct{ From ServerID }
+type Hello struct {
+	From   ServerID
+	Speaks Protocol
+}
 
 func (*Hello) kind() kind { return kindHello }
 
 func (m *Hello) encode(e *pack.Encoder) {
-	e.Uint(ProtocolVersion)
+	e.Uint(greetingVersion)
 	e.Int(int64(m.From))
+	e.Uint(uint64(m.Speaks))
 }
 
 func (m *Hello) decode(d *pack.Decoder) {
 	decodeVersion(d)
-	m.From = ServerID(d.Int())
+	if m.From = ServerID(d.Int()); extended(d) {
+		m.Speaks = Protocol(d.Uint32())
+	}
 }
 
 // Position says how good a member's history is.
@@ -57,7 +63,7 @@ func (v Vote) String() string {
 // Round is an election's logical clock. It has nothing to do with epochs.
 type Round uint64
 
-// Notification is a member's whole stance in an election, so a newer one
+// Notification is a member's whole view of an election, so a newer one
 // replaces an older and duplicates are harmless.
 type Notification struct {
 	Role  Role
@@ -76,6 +82,10 @@ type Notification struct {
 	Ensemble EnsembleID
 	Bound    bool
 	Quorums  Quorums
+	// Yields says that the sender has data from outside the ensemble, knows that,
+	// and votes as if it had none.
+	Yields bool
+	Speaks Protocol
 }
 
 func (*Notification) kind() kind { return kindNotification }
@@ -94,6 +104,8 @@ func (m *Notification) encode(e *pack.Encoder) {
 	e.Bool(m.Bound)
 	EncodeMembership(e, m.Quorums.Active)
 	EncodeMembership(e, m.Quorums.Pending)
+	e.Bool(m.Yields)
+	e.Uint(uint64(m.Speaks))
 }
 
 func (m *Notification) decode(d *pack.Decoder) {
@@ -104,6 +116,9 @@ func (m *Notification) decode(d *pack.Decoder) {
 		Established: d.Bool(), Abstains: d.Bool(), HasHistory: d.Bool(), Reply: d.Bool(),
 		Ensemble: EnsembleID(d.Uint()), Bound: d.Bool(),
 		Quorums: Quorums{DecodeMembership(d), DecodeMembership(d)},
+	}
+	if extended(d) {
+		m.Yields, m.Speaks = d.Bool(), Protocol(d.Uint32())
 	}
 	if role > uint64(Observing) || m.Quorums.Active == nil {
 		d.Fail(errors.New("a notification with an unknown role or no membership"))

@@ -9,9 +9,6 @@ import (
 	"github.com/troupe-zk/troupe/messages/pack"
 )
 
-// ProtocolVersion travels in the first message on every link.
-const ProtocolVersion = 1
-
 // Message is one frame between members:
 //
 //	length u32 | CRC-32C u32 | kind | fields...
@@ -51,6 +48,12 @@ const (
 	kindNotice
 	kindHandover
 	kindRefusal
+	// Those below go only to a member that speaks FailoverProtocol.
+	kindHeartbeat
+	kindProbe
+	kindProbeReply
+	kindGoodbye
+	kindDiverged
 )
 
 func blank[T any, P interface {
@@ -68,7 +71,24 @@ var blanks = [...]func() Message{
 	kindProposal: blank[Proposal], kindAck: blank[Ack], kindCommit: blank[Commit], kindInform: blank[Inform],
 	kindPing: blank[Ping], kindPong: blank[Pong], kindRequest: blank[Request], kindNotice: blank[Notice],
 	kindHandover: blank[Handover], kindRefusal: blank[Refusal],
+	kindHeartbeat: blank[Heartbeat], kindProbe: blank[Probe], kindProbeReply: blank[ProbeReply],
+	kindGoodbye: blank[Goodbye], kindDiverged: blank[Diverged],
 }
+
+var names = [len(blanks)]string{
+	kindHello: "HELLO", kindNotification: "NOTIFICATION",
+	kindLearnerInfo: "FOLLOWERINFO", kindLeaderInfo: "LEADERINFO", kindAckEpoch: "ACKEPOCH",
+	kindDiff: "DIFF", kindTrunc: "TRUNC", kindSnap: "SNAP", kindSnapChunk: "SNAPCHUNK",
+	kindNewLeader: "NEWLEADER", kindAckNewLeader: "ACKNEWLEADER", kindUpToDate: "UPTODATE",
+	kindProposal: "PROPOSAL", kindAck: "ACK", kindCommit: "COMMIT", kindInform: "INFORM",
+	kindPing: "PING", kindPong: "PONG", kindRequest: "REQUEST", kindNotice: "NOTICE",
+	kindHandover: "HANDOVER", kindRefusal: "REFUSAL",
+	kindHeartbeat: "HEARTBEAT", kindProbe: "PROBE", kindProbeReply: "PROBEREPLY",
+	kindGoodbye: "GOODBYE", kindDiverged: "DIVERGED",
+}
+
+// Name is what docs/zab.md calls a message.
+func Name(m Message) string { return names[m.kind()] }
 
 const (
 	lengthSize   = 4
@@ -105,10 +125,4 @@ func DecodeFrame(d *pack.Decoder, payload []byte) (Message, error) {
 		return nil, fmt.Errorf("reading %T: %w", m, err)
 	}
 	return m, nil
-}
-
-func decodeVersion(d *pack.Decoder) {
-	if version := d.Uint(); version != ProtocolVersion {
-		d.Fail(fmt.Errorf("the peer speaks protocol version %d, and this release speaks %d", version, ProtocolVersion))
-	}
 }

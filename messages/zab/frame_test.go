@@ -15,13 +15,14 @@ func samples() []Message {
 	config := &Membership{Version: 7, Members: []Member{{ID: 0, Host: "a", PeerPort: 1, ElectionPort: 2, Weight: 1}, {ID: 4, Host: "::1", Observer: true, ClientHost: "c", ClientPort: 3}}}
 	records := []Record{{Zxid: 7, Prev: 6, Config: config, Body: []byte("x")}, {Zxid: NewZxid(2, 1), Prev: 7, Body: []byte{}}}
 	return []Message{
-		&Hello{3},
-		&Notification{Leading, 9, Vote{NoServer, Position{1, 2}}, true, false, true, false, 5, true, Quorums{config, config}},
-		&LearnerInfo{1, true, 2, 3, 4, true, false, true, false},
-		&LeaderInfo{1, 2, true}, &AckEpoch{true, 2, History{1, []Span{{2, 5}}}},
+		&Hello{3, 1},
+		&Notification{Leading, 9, Vote{NoServer, Position{1, 2}}, true, false, true, false, 5, true, Quorums{config, config}, true, 1},
+		&LearnerInfo{1, true, 2, 3, 4, true, false, true, false, 2, 1, true, false, 6},
+		&LeaderInfo{1, 2, true, 2, 1, &Lineage{[]EpochEnd{{3, 4}}}}, &AckEpoch{true, 2, History{1, []Span{{2, 5}}}, true},
 		&Diff{}, &Trunc{4}, &Snap{5}, &SnapChunk{[]byte("image")}, &NewLeader{6, config}, &AckNewLeader{6},
 		&UpToDate{6, config, Credit{1, 2}}, &Proposal{records}, &Ack{7}, &Commit{7, config}, &Inform{records, Commit{Zxid: 8}},
-		&Ping{1}, &Pong{1, 2}, &Request{[]byte("r")}, &Notice{3, []byte("n"), true}, &Handover{NoServer}, &Refusal{"no"},
+		&Ping{1, "why"}, &Pong{1, 2}, &Request{[]byte("r")}, &Notice{3, []byte("n"), true}, &Handover{NoServer}, &Refusal{"no"},
+		&Heartbeat{2}, &Probe{1, 2, 3}, &ProbeReply{Probe{1, 2, 3}, true}, &Goodbye{}, &Diverged{},
 	}
 }
 

@@ -30,9 +30,9 @@ func (q Quorums) Voters() []ServerID {
 	return slices.Compact(ids)
 }
 
-// All reports whether has is true for every voter.
+// All reports whether has is true for every voter that counts.
 func (q Quorums) All(has func(ServerID) bool) bool {
-	return !slices.ContainsFunc(q.Voters(), func(id ServerID) bool { return !has(id) })
+	return !slices.ContainsFunc(q.Voters(), func(id ServerID) bool { return q.Counts(id) && !has(id) })
 }
 
 // Member looks up a server. A server moves to a new address only once that is
@@ -43,4 +43,10 @@ func (q Quorums) Member(id ServerID) (Member, bool) {
 		return q.Pending.Member(id)
 	}
 	return member, ok
+}
+
+// Counts reports whether id can make a difference to a quorum of either
+// membership. A voter of weight 0 cannot, and so never leads.
+func (q Quorums) Counts(id ServerID) bool {
+	return q.Active.Counts(id) || q.Pending != nil && q.Pending.Counts(id)
 }

@@ -26,6 +26,24 @@ type Meta struct {
 	Config *zab.Membership
 	// Imported identifies the files of Apache's that were imported, or is empty.
 	Imported string
+
+	Additions
+}
+
+// Additions are the fields that version 2 of the file adds. While all are zero the
+// file is written as version 1, which the first release can open.
+type Additions struct {
+	// Protocol is promised together with AcceptedEpoch: the member follows no
+	// leader that uses an older one.
+	Protocol zab.Protocol
+	// Lineage is that of the leader of CurrentEpoch.
+	Lineage *zab.Lineage
+	// Served is the membership under which that leader served.
+	Served *zab.Membership
+	// File is the sum of the configured server lines when Config was stored.
+	File zab.LinesSum
+	// Former is the ensemble that this data belonged to before it took writes alone.
+	Former zab.EnsembleID
 }
 
 // generation numbers a snapshot-and-log pair's lineage. Files of any but the one
@@ -35,16 +53,21 @@ type generation uint32
 // The meta file holds two equal copies, so that one flipped bit costs no promise.
 // Each is a header (extra: the generation), a msgpack array and its CRC-32C.
 const (
-	metaName                = "meta"
-	metaMagic  format.Magic = "TRPEMETA"
-	metaFields              = 7
+	metaName                 = "meta"
+	metaMagic   format.Magic = "TRPEMETA"
+	metaFields               = 7
+	addedFields              = 5
 )
 
 func (s *Store) metaPath() string { return filepath.Join(s.opts.DataDir, metaName) }
 
 func encodeMeta(meta Meta, gen generation) []byte {
-	e := pack.Encoder{Buf: metaMagic.Append(nil, format.Header{Extra: uint32(gen)})}
-	e.Len(metaFields)
+	version, fields := uint32(1), metaFields
+	if meta.Additions != (Additions{}) {
+		version, fields = 2, metaFields+addedFields
+	}
+	e := pack.Encoder{Buf: metaMagic.AppendVersion(nil, version, format.Header{Extra: uint32(gen)})}
+	e.Len(fields)
 	e.Uint(uint64(meta.AcceptedEpoch))
 	e.Uint(uint64(meta.CurrentEpoch))
 	e.Uint(uint64(meta.Ensemble))
@@ -52,6 +75,13 @@ func encodeMeta(meta Meta, gen generation) []byte {
 	e.Bool(meta.Blank)
 	zab.EncodeMembership(&e, meta.Config)
 	e.String(meta.Imported)
+	if fields > metaFields {
+		e.Uint(uint64(meta.Protocol))
+		zab.EncodeLineage(&e, meta.Lineage)
+		zab.EncodeMembership(&e, meta.Served)
+		e.Uint(uint64(meta.File))
+		e.Uint(uint64(meta.Former))
+	}
 	return slices.Repeat(binary.BigEndian.AppendUint32(e.Buf, format.Sum(0, e.Buf[format.HeaderSize:])), 2)
 }
 
@@ -66,7 +96,13 @@ func decodeMeta(path string, raw []byte) (Meta, generation, error) {
 		fields := d.Len()
 		meta := Meta{
 			zab.Epoch(d.Uint32()), zab.Epoch(d.Uint32()), zab.EnsembleID(d.Uint()), d.Bool(), d.Bool(),
-			zab.DecodeMembership(d), d.String(),
+			zab.DecodeMembership(d), d.String(), Additions{},
+		}
+		if fields > metaFields {
+			fields -= addedFields
+			meta.Additions = Additions{
+				zab.Protocol(d.Uint32()), zab.DecodeLineage(d), zab.DecodeMembership(d), zab.LinesSum(d.Uint()), zab.EnsembleID(d.Uint()),
+			}
 		}
 		if fields == metaFields && d.Finish() == nil {
 			return meta, generation(header.Extra), nil

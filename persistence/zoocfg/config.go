@@ -88,6 +88,10 @@ type Ensemble struct {
 	Auth                 MemberAuth
 	Secure, Unified      bool
 	TLS                  TLS
+	AllowUnlisted        bool
+	HoldProtocol         bool
+	// Suspicion is zero unless it is fixed.
+	Suspicion time.Duration
 }
 
 // Store names a key store or a trust store.

@@ -75,6 +75,9 @@ func ensembleSettings(c *Config) []setting {
 		{"multiAddress.enabled", "false", boolean(&e.MultiAddress), "Allow [several addresses](#several-addresses-for-one-server) in a server line"},
 		{"syncEnabled", "true", boolean(&e.ObserverSyncs), "With `false`, an observer keeps nothing on disk"},
 		{"observer.syncEnabled", "", custom(boolean(&e.ObserverSyncs).set), "The same, and wins over it"},
+		{"suspicionTime", "0", millis(&e.Suspicion, 0), "Troupe only. Ms for which a leader may be silent before a quorum replaces it. With 0 it is 300, and grows by itself on slow links; see [failover](failover.md)"},
+		{"holdProtocolUpgrade", "false", boolean(&e.HoldProtocol), "Troupe only. Keep the ensemble on the protocol that it has, so that members can go back to an older release; see [operations](operations.md#upgrading-and-changing-settings)"},
+		{"allowUnlistedMembers", "true", boolean(&e.AllowUnlisted), "Troupe only. With `false`, a leader refuses a server that its membership does not list. Otherwise, as in Apache, such a server may sync and serve without a vote"},
 		{"trustBlankVoters", "false", boolean(&e.TrustBlank), "Troupe only. Count voters with an empty directory at once. This can lose writes; see [operations](operations.md#after-losing-a-quorum-for-good)"},
 	}
 }

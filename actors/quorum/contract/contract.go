@@ -8,7 +8,7 @@
 //	role    → Chain.Commits    Committed, Notice
 //	role    → Chain.Requests   Serve, Drain; on a leader Forwarded, Followers
 //	service → Tenure.Applied     Applied
-//	service → Tenure.Upstream    on a leader Propose, Notify, Drained, Exhausted;
+//	service → Tenure.Upstream    on a leader Propose, Notify, Drained, Exhausted, Compared;
 //	                           on a learner Forward
 package contract
 
@@ -147,3 +147,14 @@ type Followers struct {
 // SnapshotRequest asks a role for a snapshot now. Done must have room for the
 // zxid, and gets nothing if the role ends first or keeps nothing on disk.
 type SnapshotRequest struct{ Done chan<- zab.Zxid }
+
+// Compared tells a leader whether a learner's state equalled its own at the same
+// zxid. The leader has a member that differs from a quorum stop and repair itself.
+type Compared struct {
+	Learner zab.ServerID
+	Same    bool
+}
+
+// Sized is a Machine that can estimate the size of its image. A leader then sends
+// a learner the image where the log would be much larger.
+type Sized interface{ ImageBytes() int64 }

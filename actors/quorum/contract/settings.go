@@ -59,3 +59,15 @@ func (t Timing) WithDefaults() Timing {
 	t.Suspicion = cmp.Or(t.Suspicion, 300*time.Millisecond)
 	return t
 }
+
+// Policy holds an operator's choices about who may be a member, and who counts.
+type Policy struct {
+	// Reconfig is reconfigEnabled.
+	Reconfig bool
+	// TrustBlank is trustBlankVoters: go on without what only absent members hold.
+	TrustBlank bool
+	// RefuseUnlisted is allowUnlistedMembers=false.
+	RefuseUnlisted bool
+	// HoldProtocol is holdProtocolUpgrade.
+	HoldProtocol bool
+}

@@ -1,12 +1,19 @@
 // Package election nominates a leader by Fast Leader Election, over links that
-// a quorum-cnx-manager keeps. It is not for use outside Troupe.
+// a quorum-cnx-manager keeps, and notices when that leader falls silent. It is not
+// for use outside Troupe.
+//
+// The deciding logic is in two plain types. Poll is Apache's FastLeaderElection, and
+// Detector judges heartbeats. manager.go and workers.go are Apache's QuorumCnxManager.
 package election
 
 import (
 	"fmt"
 	"time"
 
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/quorum/internal/link"
+	"github.com/troupe-zk/troupe/actors/quorum/role"
+	"github.com/troupe-zk/troupe/actors/quorum/status"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/netio"
@@ -20,12 +27,21 @@ const (
 	// from firstResend to lastResend. From then on it also renews silent links.
 	firstResend = 200 * time.Millisecond
 	lastResend  = 3200 * time.Millisecond
+	// forgiveAfter is the interval after which a leader that could not be joined is
+	// taken at its word again, since nothing better has turned up.
+	forgiveAfter = 2 * firstResend
 )
 
 // Attempt numbers the parent's requests, so that it can ignore stale answers.
 type Attempt uint64
 
-// Look starts an election. The parent gets Elected, NewerConfig or Promoted.
+// Outcome is Elected, Abandon, NewerConfig or Promoted.
+type Outcome interface{ Of() Attempt }
+
+// Of makes an Outcome of what embeds the attempt.
+func (a Attempt) Of() Attempt { return a }
+
+// Look starts an election. The parent gets an Outcome.
 type Look struct {
 	Attempt  Attempt
 	Standing Standing
@@ -35,30 +51,34 @@ type Look struct {
 
 // Elected names the nominee. Abandon may follow.
 type Elected struct {
-	Attempt Attempt
-	Leader  zab.Member
+	Attempt
+	Leader zab.Member
 	// SawHistory says that some reachable member has been synced before.
 	SawHistory bool
 }
 
-// Abandon says that the nominee cannot be established.
-type Abandon struct{ Attempt Attempt }
+// Abandon says that the nominee cannot be established, or that the leader is gone.
+type Abandon struct {
+	Attempt
+	Reason string
+}
 
 // NewerConfig says that another member has a newer active membership. The
 // parent must store it and Look again.
 type NewerConfig struct {
-	Attempt Attempt
-	Config  *zab.Membership
+	Attempt
+	Config *zab.Membership
 }
 
 // Promoted says that a pending change of membership gives this observer a vote,
 // which its quorum may need. The parent must Look again, as a voter.
-type Promoted struct{ Attempt Attempt }
+type Promoted struct{ Attempt }
 
 // Established tells the election that the member is synced.
 type Established struct {
 	Epoch    zab.Epoch
 	Ensemble zab.EnsembleID
+	Protocol zab.Protocol
 }
 
 // Reconfigured tells the election of a new active membership.
@@ -69,13 +89,14 @@ type Withdraw struct{}
 
 // Options are what an election needs of its member.
 type Options struct {
-	Self        zab.ServerID
-	Network     netio.Network
-	DialTimeout time.Duration
+	Self      zab.ServerID
+	Network   netio.Network
+	Timing    contract.Timing
+	Published *status.Published
 }
 
 // Spec describes the election actor. Send it link.Accepted for each connection
-// to the election port.
+// to the election port, and role.Pulse for as long as a leader's role runs.
 func Spec(opts Options) stage.Spec {
 	return stage.Spec{Name: "election", OnFailure: stage.Restart, New: func() stage.Actor {
 		return &election{
@@ -97,6 +118,7 @@ type election struct {
 	finalize *stage.Timer
 	resend   *stage.Timer
 	resends  stage.Backoff
+	heartbeats
 }
 
 type (
@@ -107,7 +129,7 @@ type (
 func (e *election) Receive(ctx *stage.Context, msg stage.Message) error {
 	switch msg := msg.(type) {
 	case stage.Started:
-		e.manager = ctx.Spawn(managerSpec(e.opts))
+		e.manager, e.detector = ctx.Spawn(managerSpec(e.opts)), NewDetector(e.opts.Self, e.opts.Timing, ctx.Now())
 	case link.Accepted:
 		ctx.Send(e.manager, msg)
 	case Look:
@@ -116,41 +138,69 @@ func (e *election) Receive(ctx *stage.Context, msg stage.Message) error {
 		e.withdraw(ctx)
 	case Established:
 		if !e.withdrawn {
-			e.poll.Establish(msg.Epoch, msg.Ensemble)
+			e.poll.Establish(msg.Epoch, msg.Ensemble, msg.Protocol)
+			e.watch(ctx)
 			e.broadcast(ctx)
 		}
 	case Reconfigured:
 		e.poll.standing.Quorums = zab.Quorums{Active: msg.Config}
-		ctx.Send(e.manager, connectTo{e.poll.standing.Quorums})
+		ctx.Send(e.manager, connectTo{quorums: e.poll.standing.Quorums})
 		if !e.withdrawn {
 			e.broadcast(ctx)
 		}
 	case received:
-		e.hear(ctx, msg.from, msg.notification)
+		e.detector.Hear(msg.from, ctx.Now())
+		if n, ok := msg.message.(*zab.Notification); ok {
+			e.hear(ctx, msg.from, *n)
+		} else {
+			e.hearSign(ctx, msg.from, msg.message)
+		}
+	case role.Pulse:
+		e.pulse(ctx)
+	case pulseDue:
+		e.checkPulse(ctx)
+	case watchDue:
+		e.inquire(ctx)
+	case portOpen:
+		e.poll.Reach(msg.id)
+		e.count(ctx)
 	case linkUp:
 		e.poll.Regain(msg.id)
 	case linkDown:
 		e.poll.Lose(msg.id)
+		e.detector.Forget(msg.id)
 		e.count(ctx)
 	case finalizeDue:
 		_, vote, round := e.poll.Count()
 		e.settle(ctx, vote, round)
 	case resendDue:
-		if msg.waited == lastResend {
-			e.renewSilentLinks(ctx)
-		}
-		e.broadcast(ctx)
-		e.awaitResend(ctx)
+		e.repeat(ctx, msg.waited)
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
+}
+
+// repeat is for an election that has got nowhere so far.
+func (e *election) repeat(ctx *stage.Context, waited time.Duration) {
+	if waited == lastResend {
+		e.renewSilentLinks(ctx)
+	}
+	if waited >= forgiveAfter {
+		e.poll.standing.FailedToJoin = nil
+	}
+	e.opts.Published.Explain(e.poll.Explain())
+	e.broadcast(ctx)
+	e.awaitResend(ctx)
+	e.count(ctx)
 }
 
 func (e *election) look(ctx *stage.Context, msg Look) {
 	e.stopTimers()
 	e.attempt, e.withdrawn = msg.Attempt, false
 	e.poll.Look(msg.Standing)
-	ctx.Send(e.manager, connectTo{msg.Standing.Quorums})
-	if msg.Standing.Quorums.IsVoter(msg.Successor) {
+	ctx.Send(e.manager, connectTo{msg.Standing.Quorums, !msg.Standing.HasHistory})
+	if msg.Standing.Quorums.Counts(msg.Successor) {
 		e.settle(ctx, zab.Vote{Leader: msg.Successor, Position: msg.Standing.Position}, e.poll.round)
 		return
 	}
@@ -171,9 +221,13 @@ func (e *election) hear(ctx *stage.Context, from zab.ServerID, n zab.Notificatio
 			return
 		}
 		// Its history is not this ensemble's, however good it looks.
-		n.Abstains = n.Abstains || n.HasHistory
+		n.Abstains = n.Abstains || n.HasHistory && !n.Yields
 	}
-	if e.poll.role == zab.Looking && n.Quorums.Active.Version > standing.Quorums.Active.Version {
+	if n.Speaks < standing.Protocol {
+		// It is still told who leads, so that the leader can tell it why it may not join.
+		n.Abstains, n.Established = true, false
+	}
+	if e.poll.role == zab.Looking && standing.Reconfig && n.Quorums.Active.Version > standing.Quorums.Active.Version {
 		ctx.Send(ctx.Parent(), NewerConfig{e.attempt, n.Quorums.Active})
 		e.withdraw(ctx)
 		return
@@ -187,13 +241,19 @@ func (e *election) hear(ctx *stage.Context, from zab.ServerID, n zab.Notificatio
 	}
 	switch e.poll.Hear(from, n) {
 	case TellSender:
-		notification := e.poll.Notification()
-		notification.Reply = true
-		ctx.Send(e.manager, tell{from, notification})
+		if !e.stuck {
+			reply := e.poll.Notification()
+			reply.Reply = true
+			ctx.Send(e.manager, tell{from, &reply})
+		}
 	case TellAll:
 		e.stopFinalize()
 		e.broadcast(ctx)
 	case TellNobody:
+	}
+	if e.poll.Superseded(from) {
+		e.abandon(ctx, fmt.Sprintf("server %d is established in the later epoch %d", n.Vote.Leader, n.Vote.Epoch))
+		return
 	}
 	e.count(ctx)
 }
@@ -204,7 +264,7 @@ func (e *election) refuseForeign(ctx *stage.Context, from zab.ServerID, theirs z
 		ctx.Log().Error().Stringer("server", from).Stringer("theirs", theirs).Stringer("ours", e.poll.standing.Ensemble).
 			Msg("ignoring a server that belongs to another ensemble: check the server lines, or empty the data directory of the one that is wrong")
 	}
-	e.poll.Lose(from)
+	e.poll.Reject(from)
 	e.count(ctx)
 }
 
@@ -214,8 +274,7 @@ func (e *election) count(ctx *stage.Context) {
 	}
 	if e.poll.role != zab.Looking {
 		if e.poll.Hopeless() {
-			ctx.Send(ctx.Parent(), Abandon{e.attempt})
-			e.withdraw(ctx)
+			e.abandon(ctx, "the nominee cannot gather a quorum")
 		}
 		return
 	}
@@ -236,13 +295,18 @@ func (e *election) settle(ctx *stage.Context, vote zab.Vote, round zab.Round) {
 	e.poll.Settle(vote, round)
 	leader, known := e.poll.Address(vote.Leader)
 	if !known {
-		ctx.Send(ctx.Parent(), Abandon{e.attempt})
-		e.withdraw(ctx)
+		e.abandon(ctx, fmt.Sprintf("there is no line for server %d, which was elected", vote.Leader))
 		return
 	}
 	ctx.Send(ctx.Parent(), Elected{e.attempt, leader, e.poll.SawHistory()})
+	e.watch(ctx)
 	e.broadcast(ctx)
 	e.count(ctx)
+}
+
+func (e *election) abandon(ctx *stage.Context, reason string) {
+	ctx.Send(ctx.Parent(), Abandon{e.attempt, reason})
+	e.withdraw(ctx)
 }
 
 func (e *election) withdraw(ctx *stage.Context) {
@@ -251,7 +315,11 @@ func (e *election) withdraw(ctx *stage.Context) {
 	ctx.Send(e.manager, hush{})
 }
 
-func (e *election) broadcast(ctx *stage.Context) { ctx.Send(e.manager, tellAll{e.poll.Notification()}) }
+func (e *election) broadcast(ctx *stage.Context) {
+	if !e.stuck {
+		ctx.Send(e.manager, tellAll{new(e.poll.Notification())})
+	}
+}
 
 func (e *election) awaitResend(ctx *stage.Context) {
 	wait := e.resends.Next()
@@ -260,7 +328,7 @@ func (e *election) awaitResend(ctx *stage.Context) {
 
 // renewSilentLinks covers links whose other end vanished without a reset.
 func (e *election) renewSilentLinks(ctx *stage.Context) {
-	for _, id := range e.poll.standing.Quorums.Voters() {
+	for _, id := range e.poll.awaited() {
 		if _, heard := e.poll.heard[id]; !heard {
 			ctx.Send(e.manager, renew{id})
 		}
@@ -275,6 +343,7 @@ func (e *election) stopFinalize() {
 func (e *election) stopTimers() {
 	e.stopFinalize()
 	e.resend.Stop()
+	e.unwatch()
 }
 
 func (e *election) Describe() string {

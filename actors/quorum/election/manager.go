@@ -1,6 +1,7 @@
 package election
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -14,13 +15,17 @@ import (
 
 // What the election tells its manager.
 type (
-	// connectTo names the memberships whose voters are to be dialled.
-	connectTo struct{ quorums zab.Quorums }
-	tell      struct {
-		to           zab.ServerID
-		notification zab.Notification
+	// connectTo names the memberships whose voters are to be dialled, and with
+	// observers set their other members too.
+	connectTo struct {
+		quorums   zab.Quorums
+		observers bool
 	}
-	tellAll struct{ notification zab.Notification }
+	tell struct {
+		to      zab.ServerID
+		message zab.Message
+	}
+	tellAll struct{ message zab.Message }
 	// hush forgets the last notification, so that a new link does not repeat it.
 	hush struct{}
 	// renew replaces a link that may be dead.
@@ -30,9 +35,11 @@ type (
 // What the election is told.
 type (
 	received struct {
-		from         zab.ServerID
-		notification zab.Notification
+		from    zab.ServerID
+		message zab.Message
 	}
+	// portOpen says that a dial has connected, and linkUp that the member has answered.
+	portOpen struct{ id zab.ServerID }
 	linkUp   struct{ id zab.ServerID }
 	linkDown struct{ id zab.ServerID }
 )
@@ -69,41 +76,43 @@ type remote struct {
 	link       *link.Link
 	send, recv *stage.Ref
 	up         bool // the other side has said that it keeps the link
-	since      stage.Instant
+	speaks     zab.Protocol
+	// since is when the link was attached or the dial began, and sought when the first
+	// dial since the last working link did.
+	since, sought stage.Instant
+	dialling      bool
 }
 
 type redialDue struct{ remote *remote }
 
 func managerSpec(opts Options) stage.Spec {
 	return stage.Spec{Name: "quorum-cnx-manager", OnFailure: stage.Escalate, New: func() stage.Actor {
-		return &manager{opts: opts, greeter: link.Greeter{Timeout: opts.DialTimeout}, remotes: map[zab.ServerID]*remote{}}
+		return &manager{opts: opts, greeter: link.Greeter{Timeout: opts.Timing.Dial}, remotes: map[zab.ServerID]*remote{}}
 	}}
 }
 
 func (m *manager) Receive(ctx *stage.Context, msg stage.Message) error {
-	if greeted, ok := m.greeter.Receive(ctx, msg); ok {
-		if err := m.admit(ctx, greeted); err != nil {
-			m.greeter.Refuse(ctx, greeted.Link, err)
-		}
+	if m.greeter.Receive(ctx, msg, func(greeted link.Greeted) error { return m.admit(ctx, greeted) }) {
+		return nil
 	}
 	switch msg := msg.(type) {
 	case connectTo:
-		m.connectTo(ctx, msg.quorums)
+		m.connectTo(ctx, msg)
 	case tell:
-		if p := m.remotes[msg.to]; p != nil && p.link != nil {
-			ctx.Send(p.send, &msg.notification)
+		if p := m.remotes[msg.to]; p != nil {
+			p.tell(ctx, msg.message)
 		}
 	case tellAll:
-		m.notification = &msg.notification
+		if n, ok := msg.message.(*zab.Notification); ok {
+			m.notification = n
+		}
 		for _, p := range m.sortedRemotes() {
-			if p.link != nil {
-				ctx.Send(p.send, m.notification)
-			}
+			p.tell(ctx, msg.message)
 		}
 	case hush:
 		m.notification = nil
 	case renew:
-		if p := m.remotes[msg.id]; p != nil && p.link != nil && p.addr != "" {
+		if p := m.remotes[msg.id]; p != nil && p.link != nil && p.addr != "" && !m.underWay(ctx, p) {
 			m.dial(ctx, p)
 		}
 	case redialDue:
@@ -118,23 +127,33 @@ func (m *manager) Receive(ctx *stage.Context, msg stage.Message) error {
 		for _, p := range m.sortedRemotes() {
 			m.hangUp(ctx, p)
 		}
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }
 
-func (m *manager) connectTo(ctx *stage.Context, quorums zab.Quorums) {
+// tell drops a message if there is no link, or the other side would not know it.
+func (p *remote) tell(ctx *stage.Context, message zab.Message) {
+	if _, known := message.(*zab.Notification); p.link != nil && (known || p.up && p.speaks >= zab.FailoverProtocol) {
+		ctx.Send(p.send, message)
+	}
+}
+
+func (m *manager) connectTo(ctx *stage.Context, to connectTo) {
+	quorums, wanted := to.quorums, linked(to.quorums, to.observers)
 	m.quorums = quorums
 	for _, p := range m.sortedRemotes() {
 		if p.link != nil && p.up && m.verify(p.id, p.link) != nil {
 			m.lose(ctx, p, true)
 		}
-		if !quorums.IsVoter(p.id) {
+		if !slices.Contains(wanted, p.id) {
 			if p.addr = ""; p.link == nil {
 				m.lose(ctx, p, false)
 			}
 		}
 	}
-	for _, id := range quorums.Voters() {
+	for _, id := range wanted {
 		member, _ := quorums.Member(id)
 		if id == m.opts.Self {
 			continue
@@ -152,7 +171,7 @@ func (m *manager) remote(id zab.ServerID) *remote {
 	if p == nil {
 		p = &remote{
 			id:      id,
-			dialer:  link.Dialer{Network: m.opts.Network, Timeout: m.opts.DialTimeout},
+			dialer:  link.Dialer{Network: m.opts.Network, Timeout: m.opts.Timing.Dial},
 			backoff: stage.Backoff{First: firstRedial, Most: lastRedial},
 		}
 		if id > m.opts.Self {
@@ -165,7 +184,14 @@ func (m *manager) remote(id zab.ServerID) *remote {
 
 func (m *manager) dial(ctx *stage.Context, p *remote) {
 	m.hangUp(ctx, p)
+	p.dialling, p.since, p.sought = true, ctx.Now(), cmp.Or(p.sought, ctx.Now())
 	p.dialer.Dial(ctx, p.addr)
+}
+
+// underWay reports whether an attempt to link may yet succeed. Starting afresh would
+// undo it, and with a slow name server or proxy no attempt would ever finish.
+func (m *manager) underWay(ctx *stage.Context, p *remote) bool {
+	return (p.dialling || p.link != nil && !p.up) && ctx.Now().Sub(p.since) < m.opts.Timing.Dial
 }
 
 func (m *manager) dialed(ctx *stage.Context, msg link.Dialed) {
@@ -178,6 +204,7 @@ func (m *manager) dialed(ctx *stage.Context, msg link.Dialed) {
 			m.lose(ctx, p, true)
 		} else {
 			m.attach(ctx, p, link.New(msg.Conn, nil))
+			ctx.Send(ctx.Parent(), portOpen{p.id})
 		}
 		return
 	}
@@ -206,11 +233,13 @@ func (m *manager) admit(ctx *stage.Context, greeted link.Greeted) error {
 	// given another address while it was away, and only a link can tell it so.
 	if unreachable := p.link == nil && p.complained; p.id < m.opts.Self && p.addr != "" && !unreachable {
 		greeted.Discard()
-		m.dial(ctx, p)
+		if !m.underWay(ctx, p) {
+			m.dial(ctx, p)
+		}
 		return nil
 	}
 	m.attach(ctx, p, greeted.Link)
-	m.confirm(ctx, p)
+	m.confirm(ctx, p, hello)
 	return nil
 }
 
@@ -227,7 +256,7 @@ func (m *manager) verify(id zab.ServerID, l *link.Link) error {
 func (m *manager) attach(ctx *stage.Context, p *remote, l *link.Link) {
 	m.hangUp(ctx, p)
 	p.link, p.since = l, ctx.Now()
-	l.Send(&zab.Hello{From: m.opts.Self})
+	l.Send(&zab.Hello{From: m.opts.Self, Speaks: zab.NewestProtocol})
 	p.send = ctx.Spawn(sendWorkerSpec(p.id, l))
 	p.recv = ctx.Spawn(recvWorkerSpec(p.id, l, p.send))
 	if m.notification != nil {
@@ -235,8 +264,8 @@ func (m *manager) attach(ctx *stage.Context, p *remote, l *link.Link) {
 	}
 }
 
-func (m *manager) confirm(ctx *stage.Context, p *remote) {
-	p.up, p.complained = true, false
+func (m *manager) confirm(ctx *stage.Context, p *remote, hello *zab.Hello) {
+	p.up, p.speaks, p.complained, p.sought = true, hello.Speaks, false, 0
 	ctx.Send(ctx.Parent(), linkUp{p.id})
 }
 
@@ -245,10 +274,10 @@ func (m *manager) arrived(ctx *stage.Context, msg arrived) {
 	if p == nil || p.link != msg.link {
 		return
 	}
-	if n, ok := msg.message.(*zab.Notification); ok && p.up {
-		ctx.Send(ctx.Parent(), received{p.id, *n})
-	} else if hello, ok := msg.message.(*zab.Hello); ok && hello.From == p.id {
-		m.confirm(ctx, p)
+	if hello, ok := msg.message.(*zab.Hello); !ok && p.up {
+		ctx.Send(ctx.Parent(), received{p.id, msg.message})
+	} else if ok && hello.From == p.id {
+		m.confirm(ctx, p, hello)
 	} else {
 		p.complain(ctx, errors.New("another server answers at its address: check the server lines and the myid files"))
 		m.lose(ctx, p, true)
@@ -258,8 +287,9 @@ func (m *manager) arrived(ctx *stage.Context, msg arrived) {
 func (m *manager) workerStopped(ctx *stage.Context, worker *stage.Ref) {
 	for _, p := range m.sortedRemotes() {
 		if worker == p.send || worker == p.recv {
-			// An announcement is mostly hung up on, by a peer that is alive.
-			m.lose(ctx, p, p.up || p.id < m.opts.Self)
+			// An announcement is mostly hung up on, by a member that is alive and
+			// will dial back. A proxy with nothing behind it hangs up too, and never does.
+			m.lose(ctx, p, p.up || p.id < m.opts.Self || ctx.Now().Sub(p.sought) > m.opts.Timing.Dial)
 		}
 	}
 }
@@ -288,7 +318,7 @@ func (m *manager) hangUp(ctx *stage.Context, p *remote) {
 		ctx.Stop(p.send)
 		ctx.Stop(p.recv)
 	}
-	p.link, p.send, p.recv, p.up = nil, nil, nil, false
+	p.link, p.send, p.recv, p.up, p.dialling = nil, nil, nil, false, false
 }
 
 // complain logs once for each outage.

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/messages/zab"
 )
 
@@ -17,6 +18,10 @@ type Standing struct {
 	HasHistory bool
 	// Abstains is set for an observer or a damaged member.
 	Abstains, Observer bool
+	Protocol           zab.Protocol
+	contract.Policy
+	// FailedToJoin, unless nil, is the leader that the member has just failed to join.
+	FailedToJoin *zab.ServerID
 }
 
 // Poll is one member's view of Fast Leader Election, with no clock and no I/O.
@@ -34,23 +39,47 @@ type Poll struct {
 	// round are Apache's recvset, and the settled ones its outofelection.
 	heard map[zab.ServerID]zab.Notification
 	down  map[zab.ServerID]bool
+	// holdings has each member that last said that it has history, with the ensemble that
+	// it is bound to, if any. No new round and no lost link clears it, since the data is
+	// still there when its member falls silent.
+	holdings map[zab.ServerID]zab.EnsembleID
+	// foreign holds the members that are bound to another ensemble than this one is.
+	foreign map[zab.ServerID]bool
+	// yields says that this member's history is from outside an established ensemble.
+	yields bool
 }
 
 // NewPoll makes a poll that waits for Look or Settle.
 func NewPoll(self zab.ServerID) *Poll {
-	return &Poll{self: self, heard: map[zab.ServerID]zab.Notification{}, down: map[zab.ServerID]bool{}}
+	return &Poll{
+		self: self, heard: map[zab.ServerID]zab.Notification{}, down: map[zab.ServerID]bool{},
+		holdings: map[zab.ServerID]zab.EnsembleID{}, foreign: map[zab.ServerID]bool{},
+	}
 }
 
 // Look starts a new round with a vote for the member itself.
 func (p *Poll) Look(standing Standing) {
 	p.standing, p.role, p.established = standing, zab.Looking, false
 	p.round++
+	p.yields = p.mustYield()
 	p.vote = p.firstVote()
 	clear(p.heard)
 }
 
+// mustYield reports whether a listed member is bound to an ensemble that this one's
+// history is no part of. That history may have higher zxids, and must not lead.
+func (p *Poll) mustYield() bool {
+	s := &p.standing
+	for id, theirs := range p.holdings {
+		if _, listed := s.Quorums.Member(id); listed && !s.Bound && s.HasHistory && theirs != 0 && theirs != s.Ensemble {
+			return true
+		}
+	}
+	return false
+}
+
 func (p *Poll) firstVote() zab.Vote {
-	if p.standing.Abstains || !p.standing.Quorums.IsVoter(p.self) {
+	if p.standing.Abstains || p.yields || !p.standing.Quorums.Counts(p.self) {
 		return zab.Vote{Leader: zab.NoServer}
 	}
 	return zab.Vote{Leader: p.self, Position: p.standing.Position}
@@ -62,6 +91,7 @@ func (p *Poll) Notification() zab.Notification {
 		Role: p.role, Round: p.round, Vote: p.vote, Established: p.established,
 		Abstains: p.standing.Abstains, HasHistory: p.standing.HasHistory,
 		Ensemble: p.standing.Ensemble, Bound: p.standing.Bound, Quorums: p.standing.Quorums,
+		Yields: p.yields, Speaks: zab.NewestProtocol,
 	}
 }
 
@@ -78,7 +108,15 @@ const (
 // Hear takes in a notification.
 func (p *Poll) Hear(from zab.ServerID, n zab.Notification) Reaction {
 	delete(p.down, from)
+	delete(p.foreign, from)
 	p.heard[from] = n
+	p.noteHolding(from, n)
+	if yields := p.mustYield(); yields != p.yields && p.role == zab.Looking {
+		// Its vote so far is void. A new round has the others drop it too.
+		p.yields, p.round = yields, max(p.round, n.Round)+1
+		p.vote = p.firstVote()
+		return TellAll
+	}
 
 	answer := TellNobody
 	if n.Role == zab.Looking && !n.Reply {
@@ -106,19 +144,47 @@ func (p *Poll) Hear(from zab.ServerID, n zab.Notification) Reaction {
 	return answer
 }
 
+func (p *Poll) noteHolding(from zab.ServerID, n zab.Notification) {
+	switch {
+	case !n.HasHistory:
+		delete(p.holdings, from)
+	case len(p.holdings) >= 2*zab.MaxMembers:
+	case n.Bound:
+		p.holdings[from] = n.Ensemble
+	default:
+		p.holdings[from] = 0
+	}
+}
+
 // valid reports whether n is a vote by a voter for a voter. A change of
 // membership that only the sender has logged counts too: its new voters may hold
 // the best history, and nobody else could lead.
 func (p *Poll) valid(from zab.ServerID, n zab.Notification) bool {
 	theirs := zab.Quorums{Active: p.standing.Quorums.Active, Pending: n.Quorums.Pending}
-	isVoter := func(id zab.ServerID) bool { return p.standing.Quorums.IsVoter(id) || theirs.IsVoter(id) }
-	return !n.Abstains && isVoter(from) && isVoter(n.Vote.Leader)
+	counts := func(id zab.ServerID) bool { return p.standing.Quorums.Counts(id) || theirs.Counts(id) }
+	return !n.Abstains && counts(from) && counts(n.Vote.Leader) && !(p.yields && n.Vote.Leader == p.self)
 }
 
 // Lose notes that a member's link was reset or refused.
 func (p *Poll) Lose(id zab.ServerID) {
 	delete(p.heard, id)
 	p.down[id] = true
+}
+
+// Reject is Lose for a member that belongs to another ensemble.
+func (p *Poll) Reject(id zab.ServerID) {
+	p.Lose(id)
+	if _, listed := p.standing.Quorums.Member(id); listed {
+		p.foreign[id] = true
+	}
+}
+
+// Reach notes that a member's port has accepted a connection. That is no sign of life,
+// since the kernel does it for a frozen process too, but see unanswered.
+func (p *Poll) Reach(id zab.ServerID) {
+	if !p.standing.HasHistory {
+		delete(p.down, id)
+	}
 }
 
 // Regain notes that a member's link is up.
@@ -148,12 +214,44 @@ func (p *Poll) Count() (Verdict, zab.Vote, zab.Round) {
 	}
 	quorums := p.standing.Quorums
 	switch {
-	case p.vote.Leader == zab.NoServer || !quorums.IsQuorum(agrees):
+	case p.vote.Leader == zab.NoServer || !quorums.IsQuorum(agrees) || len(p.unanswered()) > 0:
 		return Open, p.vote, p.round
 	case quorums.All(func(id zab.ServerID) bool { return agrees(id) || p.down[id] || p.heard[id].Abstains }):
 		return Decided, p.vote, p.round
 	}
 	return Leaning, p.vote, p.round
+}
+
+// awaited lists the members whose word the election wants.
+func (p *Poll) awaited() []zab.ServerID { return linked(p.standing.Quorums, !p.standing.HasHistory) }
+
+// linked lists the voters, and with observers set the other members too.
+func linked(quorums zab.Quorums, observers bool) []zab.ServerID {
+	ids := quorums.Voters()
+	for _, member := range quorums.Active.Members {
+		if observers && !slices.Contains(ids, member.ID) {
+			ids = append(ids, member.ID)
+		}
+	}
+	return ids
+}
+
+// unanswered lists the members that keep this one from helping to found an ensemble.
+//
+// Members with empty directories may be new, or may have lost their disks. In that case
+// a survivor holds the only copy, and an empty ensemble would shut it out and serve
+// clients nothing. So until history is known of, they wait for the word of every member
+// that is not known to be down, however slow it is.
+func (p *Poll) unanswered() (ids []zab.ServerID) {
+	if p.standing.HasHistory || p.standing.TrustBlank || p.SawHistory() {
+		return nil
+	}
+	for _, id := range p.awaited() {
+		if _, heard := p.heard[id]; !heard && !p.down[id] && id != p.self {
+			ids = append(ids, id)
+		}
+	}
+	return ids
 }
 
 // sittingLeader finds a member that itself says it leads, and that either is
@@ -167,7 +265,9 @@ func (p *Poll) sittingLeader() (best zab.Notification, found bool) {
 			word := p.heard[voter]
 			return word.Role != zab.Looking && !word.Abstains && word.Vote.Leader == id
 		}
-		if _, known := p.Address(id); known && (n.Established || p.standing.Quorums.IsQuorum(names)) {
+		// One that could not be joined may be broken in a way that it does not see.
+		believed := n.Established && (p.standing.FailedToJoin == nil || *p.standing.FailedToJoin != id)
+		if _, known := p.Address(id); known && (believed || p.standing.Quorums.IsQuorum(names)) {
 			best, found = n, true
 		}
 	}
@@ -183,18 +283,27 @@ func (p *Poll) Address(id zab.ServerID) (zab.Member, bool) {
 			member, ok = pending.Member(id)
 		}
 	}
+	if !ok {
+		return p.unlistedLeader(id)
+	}
 	return member, ok
 }
 
-// SawHistory reports whether any member heard from has ever been synced.
-func (p *Poll) SawHistory() bool {
-	for _, n := range p.heard {
-		if n.HasHistory {
-			return true
-		}
+// unlistedLeader finds the line of an established leader that this member's file does
+// not list, as while server lines are being changed one member at a time. Electing a
+// second leader beside it would be far worse than following it. Nobody has checked a
+// stranger's certificate against a line, so a listed voter has to bear it out.
+func (p *Poll) unlistedLeader(id zab.ServerID) (zab.Member, bool) {
+	follows := func(voter zab.ServerID) bool { return p.heard[voter].Established && p.heard[voter].Vote.Leader == id }
+	if n := p.heard[id]; n.Established && slices.ContainsFunc(p.standing.Quorums.Voters(), follows) {
+		member, ok := n.Quorums.Member(id)
+		return member, ok && !member.Wildcard()
 	}
-	return false
+	return zab.Member{}, false
 }
+
+// SawHistory reports whether any other member is known to have history.
+func (p *Poll) SawHistory() bool { return len(p.holdings) > 0 }
 
 // Settle ends the election.
 func (p *Poll) Settle(vote zab.Vote, round zab.Round) {
@@ -208,9 +317,19 @@ func (p *Poll) Settle(vote zab.Vote, round zab.Round) {
 
 // Establish notes that the member is synced, so that its notification names the new
 // epoch rather than the vote that won.
-func (p *Poll) Establish(epoch zab.Epoch, ensemble zab.EnsembleID) {
+func (p *Poll) Establish(epoch zab.Epoch, ensemble zab.EnsembleID, protocol zab.Protocol) {
 	p.established, p.vote.Epoch = true, epoch
 	p.standing.Ensemble, p.standing.Bound, p.standing.HasHistory = ensemble, true, true
+	p.standing.Protocol, p.yields = protocol, false
+}
+
+// Superseded reports whether a member has just shown that this one's leader has been
+// succeeded. Otherwise an observer, a straggler or the old leader itself would wait out
+// syncLimit while its clients' sessions ran out.
+func (p *Poll) Superseded(from zab.ServerID) bool {
+	n := p.heard[from]
+	_, listed := p.standing.Quorums.Member(from)
+	return p.established && listed && n.Established && n.Vote.Epoch > p.vote.Epoch && n.Vote.Leader != p.vote.Leader
 }
 
 // Hopeless reports whether a nominee that is not yet established never will be,
@@ -222,7 +341,7 @@ func (p *Poll) Hopeless() bool {
 	if p.role != zab.Leading {
 		return p.against(p.vote.Leader)
 	}
-	return !p.standing.Quorums.IsQuorum(func(id zab.ServerID) bool { return id == p.self || !p.against(id) })
+	return p.mustYield() || !p.standing.Quorums.IsQuorum(func(id zab.ServerID) bool { return id == p.self || !p.against(id) })
 }
 
 // against reports whether a member is known not to come round to the nominee.

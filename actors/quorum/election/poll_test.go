@@ -60,7 +60,7 @@ func (r *room) run(t *testing.T, command string, arg func(string) int) {
 			r.polls[id] = NewPoll(id)
 		}
 		position := zab.Position{Epoch: zab.Epoch(arg("epoch")), Zxid: zab.NewZxid(zab.Epoch(arg("zxid-epoch")), uint32(arg("counter")))}
-		r.polls[id].Look(Standing{Position: position, Quorums: zab.Quorums{Active: r.config}, Abstains: !r.config.IsVoter(id)})
+		r.polls[id].Look(Standing{Position: position, Quorums: zab.Quorums{Active: r.config}, Abstains: !r.config.IsVoter(id), HasHistory: arg("blank") == 0})
 		r.broadcast(id)
 	case "down":
 		delete(r.polls, id)
@@ -68,7 +68,7 @@ func (r *room) run(t *testing.T, command string, arg func(string) int) {
 	case "wait":
 		r.each(func(p *Poll) { r.settleAt(p, Leaning) })
 	case "establish":
-		r.each(func(p *Poll) { p.Establish(zab.Epoch(arg("epoch")), 1) })
+		r.each(func(p *Poll) { p.Establish(zab.Epoch(arg("epoch")), 1, zab.NewestProtocol) })
 	default:
 		t.Fatalf("unknown command %q", command)
 	}

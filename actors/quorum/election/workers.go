@@ -6,10 +6,13 @@ import (
 	"github.com/troupe-zk/troupe/messages/zab"
 )
 
-// sendWorker is a queue of one slot, in which the newest notification wins.
+// sendWorker is a queue with one slot for each kind of message, in which the newest wins.
 type sendWorker struct {
-	link *link.Link
-	slot *zab.Notification
+	link         *link.Link
+	out          link.Writer
+	notification *zab.Notification
+	// signs holds a heartbeat, a probe and a probe's reply.
+	signs [3]zab.Message
 }
 
 // drained wakes a send-worker whose socket was full.
@@ -22,21 +25,40 @@ func sendWorkerSpec(id zab.ServerID, l *link.Link) stage.Spec {
 	}
 }
 
-func (w *sendWorker) Receive(_ *stage.Context, msg stage.Message) error {
-	if n, ok := msg.(*zab.Notification); ok {
-		next := *n
+func (w *sendWorker) Receive(ctx *stage.Context, msg stage.Message) error {
+	switch m := msg.(type) {
+	case *zab.Notification:
+		next := *m
 		// An answer that replaces a question still asks it.
-		next.Reply = n.Reply && (w.slot == nil || w.slot.Reply)
-		w.slot = &next
+		next.Reply = m.Reply && (w.notification == nil || w.notification.Reply)
+		w.notification = &next
+	case *zab.Heartbeat:
+		w.signs[0] = m
+	case *zab.Probe:
+		w.signs[1] = m
+	case *zab.ProbeReply:
+		w.signs[2] = m
+	case drained:
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }
 
 func (w *sendWorker) Flush(*stage.Context) error {
-	if w.slot != nil && w.link.Backlog() == 0 {
-		w.link.Send(w.slot)
-		w.slot = nil
+	if w.link.Backlog() > 0 {
+		return nil
 	}
+	if w.notification != nil {
+		w.out.Add(w.notification)
+	}
+	for _, sign := range w.signs {
+		if sign != nil {
+			w.out.Add(sign)
+		}
+	}
+	w.notification, w.signs = nil, [3]zab.Message{}
+	w.out.Flush(w.link)
 	return nil
 }
 
@@ -74,6 +96,8 @@ func (w *recvWorker) Receive(ctx *stage.Context, msg stage.Message) error {
 		} else {
 			ctx.Stop(ctx.Self()) // a closed link is routine, not a failure
 		}
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }

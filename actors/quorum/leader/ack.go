@@ -18,9 +18,11 @@ func ackSpec() stage.Spec {
 	return stage.Spec{Name: "ack", OnFailure: stage.Escalate, New: stage.Instance(new(ack))}
 }
 
-func (a *ack) Receive(_ *stage.Context, msg stage.Message) error {
+func (a *ack) Receive(ctx *stage.Context, msg stage.Message) error {
 	if synced, ok := msg.(logwriter.Synced); ok {
 		a.pending = ownAck{synced.Zxid, a.pending.Bytes + synced.Bytes}
+	} else {
+		ctx.Unhandled(msg)
 	}
 	return nil
 }

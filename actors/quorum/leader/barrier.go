@@ -1,17 +1,17 @@
 package leader
 
-import (
-	"github.com/troupe-zk/troupe/actors/quorum/contract"
-	"github.com/troupe-zk/troupe/actors/stage"
-	"github.com/troupe-zk/troupe/messages/zab"
-)
+import "github.com/troupe-zk/troupe/messages/zab"
 
-// barrier proves that the leader still leads. A follower answers a ping only
-// while it has promised no higher epoch, so a quorum of answers shows that
-// nobody had succeeded this leader when the ping left.
+// barrier proves that the leader still leads.
+//
+// A leader that is cut off does not know it. If it answered a sync by itself, its
+// client could then read a value that a successor had overwritten long before. But a
+// successor needs a quorum's promises, and a follower answers pings only until it
+// makes one. So a quorum of answers shows that there was no successor when the ping
+// left, and what must be true as of now waits for a ping that leaves after now.
 type barrier struct {
 	pinged, confirmed zab.PingNumber
-	pingWanted        bool
+	wanted            bool
 	pongs             Progress[zab.PingNumber]
 	held              []heldNotice
 }
@@ -22,47 +22,37 @@ type heldNotice struct {
 	notice zab.Notice
 }
 
-// nextPing asks for a ping and returns its number. One already under way would
-// prove nothing about this moment.
-func (b *barrier) nextPing() zab.PingNumber {
-	b.pingWanted = true
+// next asks for a ping and returns its number. One already under way would prove
+// nothing about this moment.
+func (b *barrier) next() zab.PingNumber {
+	b.wanted = true
 	return b.pinged + 1
 }
 
-func (l *leader) notify(ctx *stage.Context, msg contract.Notify) {
-	notice := zab.Notice{After: l.history.Last(), Body: msg.Body, Urgent: msg.Urgent}
-	if msg.Confirm {
-		l.held = append(l.held, heldNotice{l.nextPing(), msg.To, notice})
-	} else {
-		l.deliver(ctx, msg.To, notice)
-	}
+// hold keeps a notice back until the next ping is confirmed.
+func (b *barrier) hold(to zab.ServerID, notice zab.Notice) {
+	b.held = append(b.held, heldNotice{b.next(), to, notice})
 }
 
-func (l *leader) deliver(ctx *stage.Context, to zab.ServerID, notice zab.Notice) {
-	if to == l.env.Self {
-		l.pipeline.Deliver(ctx, notice)
-	} else if i, ok := l.find(to); ok && l.learners[i].state == synced {
-		ctx.Send(l.learners[i].handler, &notice)
+// ping returns the ping to send now, or nil.
+func (b *barrier) ping(self zab.ServerID) *zab.Ping {
+	if !b.wanted {
+		return nil
 	}
+	b.wanted = false
+	b.pinged++
+	b.pongs.Raise(self, b.pinged)
+	return &zab.Ping{Number: b.pinged}
 }
 
-// confirm sends a ping if one is wanted, and releases what answers have proved.
-func (l *leader) confirm(ctx *stage.Context) {
-	if l.pingWanted {
-		l.pingWanted = false
-		l.pinged++
-		l.pongs.Raise(l.env.Self, l.pinged)
-		l.tellLive(ctx, &zab.Ping{Number: l.pinged})
+// confirm returns the notices that the answers so far have released.
+func (b *barrier) confirm(quorums zab.Quorums) []heldNotice {
+	b.confirmed = b.pongs.Agreed(quorums, b.confirmed)
+	n := 0
+	for n < len(b.held) && b.held[n].awaits <= b.confirmed {
+		n++
 	}
-	before := l.confirmed
-	if l.confirmed = l.pongs.Agreed(l.quorums, before); l.confirmed == before {
-		return
-	}
-	for len(l.held) > 0 && l.held[0].awaits <= l.confirmed {
-		l.deliver(ctx, l.held[0].to, l.held[0].notice)
-		l.held = l.held[1:]
-	}
-	for _, learner := range l.learners {
-		l.syncIfAllowed(ctx, learner)
-	}
+	proved := b.held[:n]
+	b.held = b.held[n:]
+	return proved
 }

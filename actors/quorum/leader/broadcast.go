@@ -1,155 +1,210 @@
 package leader
 
 import (
-	"errors"
-	"fmt"
-	"slices"
+	"github.com/rs/zerolog"
 
 	"github.com/troupe-zk/troupe/actors/quorum/contract"
-	"github.com/troupe-zk/troupe/actors/quorum/internal/window"
 	"github.com/troupe-zk/troupe/actors/quorum/role"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
 )
 
-// broadcast is the leader's stream of proposals.
-type broadcast struct {
-	// history includes the proposals in flight.
-	history zab.History
-	// recent holds all that is not both durable here and committed, and a little more.
-	recent             window.Window
-	durable, committed zab.Zxid
-	unloggedBytes      int
-	// acks counts the leader and each follower that was synced in this epoch.
-	acks Progress[zab.Zxid]
-
-	// beforePending is the record before the pending change of membership.
-	beforePending zab.Zxid
-	activating    bool
+// broadcasting is the phase of an established leader.
+type broadcasting struct {
+	barrier barrier
+	// activating says that a committed change of membership is being stored.
+	activating bool
 
 	serving bool
 	// early holds what learners forwarded while the leader was still applying.
-	early []contract.Forwarded
+	early []forwarded
+	// changed says that the set of synced learners has to be published.
+	changed bool
+
+	liveness   liveness
+	divergence divergence
+	// resignation is nil until the leader sets out to hand over.
+	resignation *resignation
 }
 
-type activationStored struct{}
+type forwarded contract.Forwarded
 
-func (l *leader) propose(ctx *stage.Context, records []zab.Record) error {
-	if err := zab.CheckRun(l.history.Last(), records); err != nil {
-		return err
+// establish commits the inherited history. config is durable, and active from here on.
+func (l *leadership) establish(config *zab.Membership) {
+	b := new(broadcasting)
+	l.phase = b
+	l.Do(role.Established{Epoch: l.offer.Epoch, Ensemble: l.meta.Ensemble, Protocol: l.offer.Protocol})
+	l.stream.committed = l.start.Log.Last()
+	l.Do(commitThrough{l.stream.committed})
+	if config != l.quorums.Active {
+		l.tellLive(&zab.Commit{Zxid: l.stream.committed, Activate: config})
+		b.switchTo(l, config)
 	}
-	for i := range records {
-		record := &records[i]
-		l.history.Add(record.Zxid)
-		if record.Config == nil {
-			continue
-		}
-		if l.quorums.Pending != nil {
-			return errors.New("the service proposed a change of membership while another was pending")
-		}
-		l.quorums.Pending, l.beforePending = record.Config, record.Prev
-		if err := l.verifyJoiners(ctx); err != nil {
-			return err
-		}
-	}
-	l.recent.Add(records)
-	l.unloggedBytes += zab.SizeOf(records)
-	l.pipeline.Add(records)
-	if len(l.learners) > 0 && l.phase == broadcasting {
-		l.tellLive(ctx, &zab.Proposal{Records: records})
-	}
-	return nil
 }
 
-// verifyJoiners checks the certificates of learners that joined unlisted, before
-// their acknowledgements can count.
-func (l *leader) verifyJoiners(ctx *stage.Context) error {
-	for _, learner := range slices.Clone(l.learners) {
-		member, listed := l.quorums.Member(learner.info.ID)
-		if !listed {
-			continue
+func (*broadcasting) String() string { return "broadcasting" }
+
+func (b *broadcasting) handle(l *leadership, event stage.Message) {
+	switch e := event.(type) {
+	case forwarded:
+		if b.serving {
+			l.Do(toService{contract.Forwarded(e)})
+		} else {
+			b.early = append(b.early, e)
 		}
-		if err := learner.link.VerifyHost(member.Host); err != nil {
-			if err := l.drop(ctx, learner, fmt.Sprint(err)); err != nil {
-				return err
-			}
+	case contract.Notify:
+		notice := zab.Notice{After: l.stream.history.Last(), Body: e.Body, Urgent: e.Urgent}
+		if e.Confirm {
+			b.barrier.hold(e.To, notice)
+		} else {
+			l.deliver(e.To, notice)
 		}
+	case learnerPonged:
+		if l.stream.acks.Has(e.info.ID) && e.ponged <= b.barrier.pinged {
+			b.barrier.pongs.Raise(e.info.ID, e.ponged)
+		}
+	case learnerLeft:
+		b.left(l, e)
+	case stored:
+		if e == activationStored {
+			b.activate(l)
+		}
+	case tickDue:
+		b.tick(l)
+	case contract.Compared:
+		b.divergence.note(e, l.now)
+		b.judgeDivergence(l)
+	default:
+		b.handleResignation(l, event)
 	}
-	return nil
 }
 
-func (l *leader) tellLive(ctx *stage.Context, message zab.Message) {
+func (b *broadcasting) advance(l *leadership, applied zab.Zxid) {
+	b.liveness.applied = applied
+	b.commit(l)
+	b.admitLearners(l)
+	if ping := b.barrier.ping(l.start.Self); ping != nil {
+		l.tellLive(ping)
+	}
+	before := b.barrier.confirmed
+	for _, held := range b.barrier.confirm(l.quorums) {
+		l.deliver(held.to, held.notice)
+	}
+	if b.barrier.confirmed > before {
+		b.admitLearners(l)
+	}
+	// No request may be prepared against a part of the earlier epochs.
+	if !b.serving && b.resignation == nil && applied >= l.start.Log.Last() {
+		b.serve(l)
+	}
+	if b.changed {
+		b.publish(l)
+	}
+	if b.resignation != nil && b.settled(l, applied) {
+		b.handOver(l)
+	}
+}
+
+// admitLearners moves each latecomer on as far as it may go.
+func (b *broadcasting) admitLearners(l *leadership) {
 	for _, learner := range l.learners {
-		if learner.state >= joined {
-			ctx.Send(learner.handler, message)
+		switch learner.state {
+		case greeted:
+			l.ask(learner)
+		case promised:
+			if learner.awaits == 0 && !l.maySync(learner) {
+				learner.awaits = b.barrier.next()
+			}
+			if b.barrier.confirmed >= learner.awaits {
+				l.startCatchUp(learner)
+			}
+		case synced:
+			b.release(l, learner)
+		default:
 		}
 	}
 }
 
-func (l *leader) forward(ctx *stage.Context, forwarded contract.Forwarded) {
-	if l.serving {
-		ctx.Send(l.pipeline.Requests, forwarded)
-	} else {
-		l.early = append(l.early, forwarded)
+// release lets a synced learner serve.
+func (b *broadcasting) release(l *leadership, learner *learner) {
+	learner.state, b.changed = released, true
+	l.Do(toLearner{learner.link, &zab.UpToDate{Committed: l.stream.committed, Config: l.quorums.Active, Credit: l.start.Limits.Credit}})
+	l.notef(zerolog.InfoLevel, "server %d is in sync in epoch %d", learner.info.ID, l.offer.Epoch)
+	if b.barrier.confirmed < b.barrier.pinged {
+		b.barrier.next() // it may have missed the ping that others wait for
 	}
 }
 
-func (l *leader) acknowledgeOwn(ack ownAck) {
-	l.durable = ack.Zxid
-	l.unloggedBytes -= ack.Bytes
-	l.pipeline.SetDurable(ack.Zxid)
-	l.acks.Raise(l.env.Self, ack.Zxid)
+func (l *leadership) deliver(to zab.ServerID, notice zab.Notice) {
+	if to == l.start.Self {
+		l.Do(ownNotice(notice))
+	} else if learner := l.learnerWith(to); learner != nil && learner.state == released {
+		l.Do(toLearner{learner.link, &notice})
+	}
 }
 
 // commit moves the commit point to what a quorum has logged.
-func (l *leader) commit(ctx *stage.Context) {
-	if l.activating || l.deposed {
+//
+// It stops short of a change of membership until that is stored. A leader that
+// announced the change and then forgot it in a crash would count the old quorums
+// again, while others commit with the new ones.
+func (b *broadcasting) commit(l *leadership) {
+	if b.activating || b.resignation != nil && b.resignation.deposed {
 		return
 	}
-	agreed := l.acks.Agreed(l.quorums, l.committed)
-	if l.unloggedBytes > l.env.Limits.BacklogBytes/4 {
-		// Followers may outrun this disk only so far, or memory would have no bound.
-		agreed = min(agreed, l.durable)
-	}
+	agreed := l.stream.agreed(l.quorums, l.start.Limits.BacklogBytes/4)
 	if pending := l.quorums.Pending; pending != nil && agreed >= pending.Version {
-		// Nothing acts on the change until it is stored.
-		agreed, l.activating, l.meta.Config = l.beforePending, true, pending
-		l.storeMeta(ctx, activationStored{})
+		agreed, b.activating = l.stream.beforePending, true
+		l.meta = l.start.Activated(l.meta, pending)
+		l.store(activationStored)
 	}
-	if agreed > l.committed {
-		l.setCommitted(ctx, agreed, nil)
+	if agreed > l.stream.committed {
+		l.commitThrough(agreed, nil)
 	}
 }
 
-func (l *leader) setCommitted(ctx *stage.Context, zxid zab.Zxid, activate *zab.Membership) {
-	l.committed = zxid
-	l.pipeline.SetCommitted(zxid)
+func (l *leadership) commitThrough(zxid zab.Zxid, activate *zab.Membership) {
+	l.stream.committed = zxid
+	l.Do(commitThrough{zxid})
 	keep := 0
-	if l.kind == zab.Leading {
-		keep = l.env.Limits.WindowBytes
-		l.tellLive(ctx, &zab.Commit{Zxid: zxid, Activate: activate})
+	if !l.standalone {
+		keep = l.start.Limits.WindowBytes
+		l.tellLive(&zab.Commit{Zxid: zxid, Activate: activate})
 	}
-	l.recent.Trim(keep, min(l.durable, zxid))
+	l.stream.recent.Trim(keep, min(l.stream.durable, zxid))
 }
 
 // activate commits a change of membership that is now stored.
-func (l *leader) activate(ctx *stage.Context) {
-	if l.phase != broadcasting {
-		return
-	}
+func (b *broadcasting) activate(l *leadership) {
 	config := l.quorums.Pending
-	l.activating = false
-	l.setCommitted(ctx, config.Version, config)
-	l.switchTo(ctx, config)
+	b.activating = false
+	l.commitThrough(config.Version, config)
+	b.switchTo(l, config)
 }
 
-func (l *leader) switchTo(ctx *stage.Context, config *zab.Membership) {
-	before, _ := l.quorums.Active.Member(l.env.Self)
-	after, _ := config.Member(l.env.Self)
-	l.quorums = zab.Quorums{Active: config}
-	ctx.Send(ctx.Parent(), role.Reconfigured{Config: config})
-	l.publishLearners(ctx)
-	if !config.IsVoter(l.env.Self) || before.PeerAddr() != after.PeerAddr() {
-		l.depose(ctx)
+func (b *broadcasting) switchTo(l *leadership, config *zab.Membership) {
+	before, _ := l.quorums.Active.Member(l.start.Self)
+	after, _ := config.Member(l.start.Self)
+	l.quorums, b.changed = zab.Quorums{Active: config}, true
+	l.Do(role.Reconfigured{Config: config})
+	if !config.Counts(l.start.Self) || before.PeerAddr() != after.PeerAddr() {
+		b.resign(l, role.Planned, "the new membership moves or removes this leader", toAnother)
+		b.resignation.deposed = true
 	}
+}
+
+func (b *broadcasting) serve(l *leadership) {
+	b.serving, b.changed = true, true
+	serve := contract.Serve{
+		Sequence: contract.NewSequencer(l.start.Log.Last(), l.offer.Epoch, l.start.Limits.MaxCounter),
+		Credit:   l.start.Limits.Credit,
+	}
+	if !l.standalone {
+		serve.Config = l.quorums.Active
+	}
+	l.Do(serve)
+	for _, request := range b.early {
+		l.Do(toService{contract.Forwarded(request)})
+	}
+	b.early = nil
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/quorum/internal/snapshotter"
 	"github.com/troupe-zk/troupe/actors/quorum/logwriter"
 	"github.com/troupe-zk/troupe/actors/stage"
@@ -18,13 +19,6 @@ type fetch struct {
 }
 
 type fetchNext struct{}
-
-// catchingUp tells the leader that a catch-up moves, or that a fetch is done.
-type catchingUp struct {
-	handler *stage.Ref
-	sent    zab.Zxid
-	done    bool
-}
 
 // ownFaultError is a handler's failure that is the leader's fault rather than
 // the link's, and so ends the role.
@@ -57,8 +51,8 @@ func (h *handler) startFetch(ctx *stage.Context, msg fetch) error {
 
 // open announces the method.
 func (h *handler) open(ctx *stage.Context, plan Plan) (err error) {
-	if plan.From < h.env.History().Base {
-		plan.Method = Snap // purged since the role began
+	if purged := plan.From < h.env.History().Base; purged || plan.Method != Snap && h.imageIsSmaller(plan.From) {
+		plan.Method = Snap
 	}
 	switch h.sent = plan.From; plan.Method {
 	case Diff:
@@ -74,6 +68,19 @@ func (h *handler) open(ctx *stage.Context, plan Plan) (err error) {
 	}
 	ctx.Log().Info().Stringer("method", plan.Method).Stringer("from", h.sent).Msg("syncing a learner")
 	return nil
+}
+
+// A SNAP costs the learner its clients' connections and a reload, so it is sent in
+// place of the log only where that is both large and several times the image.
+const (
+	smallLogBytes = 8 << 20
+	logsPerImage  = 4
+)
+
+func (h *handler) imageIsSmaller(from zab.Zxid) bool {
+	sized, ok := h.env.Service.(contract.Sized)
+	logBytes := h.env.Store.LogBytesAfter(from)
+	return ok && logBytes > smallLogBytes && logBytes > logsPerImage*sized.ImageBytes()
 }
 
 func (h *handler) fetchMore(ctx *stage.Context) error {
@@ -95,7 +102,7 @@ func (h *handler) fetchMore(ctx *stage.Context) error {
 	}
 	h.out.Flush(h.link)
 	f.active = f.image != nil || h.sent < f.through
-	ctx.Send(ctx.Parent(), catchingUp{ctx.Self(), h.sent, !f.active})
+	ctx.Send(ctx.Parent(), catchingUp{h.id, h.sent, !f.active})
 	if f.queued = f.active; f.queued {
 		ctx.Send(ctx.Self(), fetchNext{})
 	}

@@ -17,16 +17,14 @@ type join struct {
 	config    *zab.Membership
 }
 
-// fromLearner is a message that a handler has read.
-type fromLearner struct {
-	handler *stage.Ref
-	message zab.Message
-}
+// lastWord has a handler send one more message, and then close the link.
+type lastWord struct{ message zab.Message }
 
 // handler is a learner-handler: all that goes to one learner passes through its
-// mailbox, in order.
+// mailbox, in order, and nobody else writes to the socket.
 type handler struct {
 	env      *role.Env
+	id       linkID
 	observer bool
 	link     *link.Link
 	out      link.Writer
@@ -39,12 +37,13 @@ type handler struct {
 
 	committed, applied zab.Zxid
 	lag                uint64
+	unanswered         bool
 }
 
-func handlerSpec(env *role.Env, info zab.LearnerInfo, l *link.Link) stage.Spec {
+func handlerSpec(env *role.Env, id linkID, info zab.LearnerInfo, l *link.Link) stage.Spec {
 	return stage.Spec{
 		Name: "learner-handler-" + info.ID.String(), Kind: "learner-handler", OnFailure: stage.Stop, Blocking: true,
-		New: stage.Instance(&handler{env: env, observer: info.Observer, link: l, fetcher: new(fetcher)}),
+		New: stage.Instance(&handler{env: env, id: id, observer: info.Observer, link: l, fetcher: new(fetcher)}),
 	}
 }
 
@@ -54,6 +53,17 @@ func (h *handler) Receive(ctx *stage.Context, msg stage.Message) error {
 		h.propose(msg)
 	case *zab.Commit:
 		h.commit(msg)
+	case *zab.Ping:
+		if h.unanswered {
+			h.lag = behind(h.applied, h.committed) // it is stalled, so its last word still holds
+		}
+		h.unanswered = true
+		h.out.Add(msg)
+	case lastWord:
+		h.out.Add(msg.message)
+		h.out.Flush(h.link)
+		h.link.Close()
+		ctx.Stop(ctx.Self())
 	case zab.Message:
 		h.out.Add(msg)
 	case link.Event:
@@ -77,6 +87,8 @@ func (h *handler) Receive(ctx *stage.Context, msg stage.Message) error {
 	case stage.Stopping:
 		h.link.Abort()
 		h.fetcher.close()
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }
@@ -93,10 +105,10 @@ func (h *handler) read(ctx *stage.Context) error {
 	h.link.Receive()
 	return h.link.Read(link.AnyFrame, func(m zab.Message) error {
 		if pong, ok := m.(*zab.Pong); ok {
-			h.applied = pong.Applied
+			h.applied, h.unanswered = pong.Applied, false
 			h.lag = behind(h.applied, h.committed)
 		}
-		ctx.Send(ctx.Parent(), fromLearner{ctx.Self(), m})
+		ctx.Send(ctx.Parent(), fromLearner{h.id, m})
 		return nil
 	})
 }
@@ -152,7 +164,7 @@ func (h *handler) Describe() string {
 	if h.fetcher != nil {
 		return fmt.Sprintf("%s, catching up, sent %v", kind, h.sent)
 	}
-	if h.applied == 0 {
+	if h.applied == 0 && h.lag == 0 {
 		return fmt.Sprintf("%s, sent %v", kind, h.sent) // it reports with its first pong
 	}
 	return fmt.Sprintf("%s, sent %v, applied %v, lag %d", kind, h.sent, h.applied, h.lag)

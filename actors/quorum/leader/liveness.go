@@ -11,110 +11,114 @@ import (
 	"github.com/troupe-zk/troupe/messages/zab"
 )
 
-// tickDue comes twice a tick.
-type tickDue struct{}
+// liveness is what an established leader watches in itself.
+type liveness struct {
+	// applied is how far the service has come.
+	applied           zab.Zxid
+	logging, applying debt
+	// lastTick is when the leader last looked, and tickPing the ping that it sent then.
+	lastTick stage.Instant
+	tickPing zab.PingNumber
+}
 
-// debt is a proposal that a member has yet to acknowledge.
+// debt is a zxid that somebody has yet to reach.
 type debt struct {
-	zxid  zab.Zxid
-	since stage.Instant
+	zxid zab.Zxid
+	age  time.Duration
 }
 
-// age returns how long the member has sat on a proposal, and takes on a new debt
-// once the old one is paid.
-func (d *debt) age(now stage.Instant, acked, proposed zab.Zxid) time.Duration {
-	if acked >= d.zxid {
-		*d = debt{proposed, now}
+// grow returns how long the debt has stood, and takes on a new one once it is paid.
+func (d *debt) grow(by time.Duration, reached, owed zab.Zxid) time.Duration {
+	if d.age += by; reached >= d.zxid {
+		*d = debt{zxid: owed}
 	}
-	return now.Sub(d.since)
+	return d.age
 }
 
-func (l *leader) awaitTick(ctx *stage.Context) { ctx.After(l.env.Timing.Tick/2, tickDue{}) }
-
-func (l *leader) tick(ctx *stage.Context) error {
-	l.awaitTick(ctx)
-	now := ctx.Now()
-	if l.phase < broadcasting {
-		l.explainWait(ctx)
-		if now >= l.deadline {
-			return role.Leave("gave up %v", l.phase)
-		}
-		// Keeps learners from giving up while another one's long sync goes on.
+func (b *broadcasting) tick(l *leadership) {
+	v, s, limit := &b.liveness, &l.stream, l.start.Timing.Sync
+	// A tick that is this late shows that the leader itself was paused. What the others
+	// sent meanwhile still waits in its sockets, so that time is not their silence.
+	elapsed := l.start.Timing.Tick / 2
+	if paused := l.now.Sub(v.lastTick) - elapsed; v.lastTick != 0 && paused > elapsed {
 		for _, learner := range l.learners {
-			ctx.Send(learner.handler, &zab.Ping{Number: l.pinged})
+			learner.heard = min(l.now, learner.heard.Add(paused))
 		}
-		return nil
 	}
-	if l.owed.age(now, l.durable, l.history.Last()) > l.env.Timing.Sync {
-		return role.Leave("its own disk has sat on a proposal for syncLimit")
+	v.lastTick = l.now
+
+	if v.logging.grow(elapsed, s.durable, s.history.Last()) > limit {
+		l.leave(role.Leave(role.Trouble, "its own disk has sat on a proposal for syncLimit"))
+		return
 	}
-	l.pingWanted = true
+	// Any progress pays this debt, since a long backlog may rightly take longer.
+	if v.applying.grow(elapsed, v.applied, min(v.applied+1, s.committed)) > limit {
+		l.leave(role.Leave(role.Trouble, "it has applied nothing of what is committed for syncLimit"))
+		return
+	}
 	for _, learner := range slices.Clone(l.learners) {
-		if why := l.overdue(now, learner); why != "" {
-			if err := l.drop(ctx, learner, why); err != nil {
-				return err
-			}
+		if learner.state == released && learner.ponged < v.tickPing {
+			learner.lag = s.lag(learner.applied) // it is stalled, so its last word still holds
+		}
+		if why := l.overdue(learner, elapsed); why != "" {
+			l.drop(learner, role.Trouble, why)
 		}
 	}
-	l.publishStatus()
-	return l.checkQuorum()
+	v.tickPing = b.barrier.next()
+	l.Do(b.shown(l))
+	b.checkQuorum(l, role.Trouble)
+	b.judgeDivergence(l)
+	b.upgradeIfAllowed(l)
 }
 
-func (l *leader) overdue(now stage.Instant, learner *learner) string {
-	silence := now.Sub(learner.heard)
+func (l *leadership) overdue(learner *learner, elapsed time.Duration) string {
+	silence := l.now.Sub(learner.heard)
 	if learner.state < synced {
-		if silence > l.env.Timing.Init {
+		if silence > l.start.Timing.Init {
 			return "its sync made no progress for initLimit"
 		}
 		return ""
 	}
-	if silence > l.env.Timing.Sync {
+	if silence > l.start.Timing.Sync {
 		return "it was silent for syncLimit"
 	}
-	if acked, ok := l.acks.Get(learner.info.ID); ok && learner.owed.age(now, acked, l.history.Last()) > l.env.Timing.Sync {
+	if acked, ok := l.stream.acks.Get(learner.info.ID); ok && learner.owed.grow(elapsed, acked, l.stream.history.Last()) > l.start.Timing.Sync {
 		return "it sat on a proposal for syncLimit"
 	}
 	return ""
 }
 
-func (l *leader) checkQuorum() error {
-	if l.phase == broadcasting && !l.resigning && !l.quorums.IsQuorum(l.acks.Has) {
-		return role.Leave("lost its quorum: only servers %v are in sync", l.acks.Members())
-	}
-	return nil
+func (b *broadcasting) left(l *leadership, left learnerLeft) {
+	b.changed = true
+	b.barrier.pongs.Remove(left.info.ID)
+	b.divergence.forget(left.info.ID)
+	b.checkQuorum(l, left.cause)
 }
 
-// explainWait says, once, why a quorum that is present is not enough.
-func (l *leader) explainWait(ctx *stage.Context) {
-	if l.phase != gatheringInfos || l.explained || !l.discovery.HasQuorum() {
-		return
+// checkQuorum ends the role as soon as it cannot commit. During a change of
+// membership that takes both quorums, or the leader would stay on to no purpose.
+func (b *broadcasting) checkQuorum(l *leadership, cause role.Cause) {
+	if acks := &l.stream.acks; b.resignation == nil && !l.quorums.IsQuorum(acks.Has) {
+		l.leave(role.Leave(cause, "lost its quorum: only servers %v are in sync", acks.Members()))
 	}
-	l.explained = true
-	var blank []zab.ServerID
-	for _, id := range l.quorums.Voters() {
-		if l.discovery.heard(id) && !l.discovery.Trusts(l.discovery.infos[id]) {
-			blank = append(blank, id)
-		}
-	}
-	ctx.Log().Warn().Interface("blank", blank).Msg("waiting for more voters: blank ones may have lost writes that only an absent voter still holds. " +
-		"Start the absent voters, or set trustBlankVoters=true to go on without their data")
 }
 
-// publishLearners tells the service and the published who is in sync.
-func (l *leader) publishLearners(ctx *stage.Context) {
-	if l.serving && l.kind == zab.Leading {
-		ctx.Send(l.pipeline.Requests, contract.Followers{Synced: l.acks.Members(), Config: l.quorums.Active})
+// publish tells the service and outsiders who is in sync.
+func (b *broadcasting) publish(l *leadership) {
+	b.changed = false
+	if b.serving && !l.standalone {
+		l.Do(toService{contract.Followers{Synced: l.stream.acks.Members(), Config: l.quorums.Active}})
 	}
-	l.publishStatus()
+	l.Do(b.shown(l))
 }
 
-func (l *leader) publishStatus() {
-	learners := make([]status.Learner, len(l.learners))
+func (b *broadcasting) shown(l *leadership) showLearners {
+	shown := showLearners{make([]status.Learner, len(l.learners)), len(b.barrier.held)}
 	for i, learner := range l.learners {
-		learners[i] = status.Learner{
-			ID: learner.info.ID, Observer: learner.info.Observer, Synced: learner.state == synced,
+		shown.learners[i] = status.Learner{
+			ID: learner.info.ID, Observer: learner.info.Observer, Synced: learner.state == released,
 			Zxid: learner.applied, Lag: learner.lag,
 		}
 	}
-	l.env.Published.Update(func(s *status.Status) { s.Learners, s.PendingSyncs = learners, len(l.held) })
+	return shown
 }

@@ -42,7 +42,7 @@ func TestChooseSync(t *testing.T) {
 	}
 }
 
-func voters(ids ...zab.ServerID) *zab.Membership {
+func membershipOf(ids ...zab.ServerID) *zab.Membership {
 	m := new(zab.Membership)
 	for _, id := range ids {
 		m.Members = append(m.Members, zab.Member{ID: id})
@@ -50,69 +50,20 @@ func voters(ids ...zab.ServerID) *zab.Membership {
 	return m
 }
 
-func TestTallyAgreesWithSorting(t *testing.T) {
+func TestProgressAgreesWithSorting(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		marks := rapid.SliceOfN(rapid.Uint64Max(9), 1, 7).Draw(t, "marks")
-		var tally Progress[uint64]
+		var progress Progress[uint64]
 		var ids []zab.ServerID
 		for i, at := range marks {
 			ids = append(ids, zab.ServerID(i))
-			tally.Raise(ids[i], at)
-			tally.Raise(ids[i], at/2) // late and repeated messages count for nothing
+			progress.Raise(ids[i], at)
+			progress.Raise(ids[i], at/2) // late and repeated messages count for nothing
 		}
-		tally.Raise(99, 100) // nor does a member without a vote
+		progress.Raise(99, 100) // nor does a member without a vote
 		slices.Sort(marks)
-		if got, want := tally.Agreed(zab.Quorums{Active: voters(ids...)}, 0), marks[(len(marks)-1)/2]; got != want {
+		if got, want := progress.Agreed(zab.Quorums{Active: membershipOf(ids...)}, 0), marks[(len(marks)-1)/2]; got != want {
 			t.Fatalf("got %d, want %d", got, want)
 		}
 	})
-}
-
-func TestDiscovery(t *testing.T) {
-	old := func(id zab.ServerID, accepted zab.Epoch) zab.LearnerInfo {
-		return zab.LearnerInfo{ID: id, AcceptedEpoch: accepted, Ensemble: 7, HasHistory: true}
-	}
-	blank := func(id zab.ServerID) zab.LearnerInfo { return zab.LearnerInfo{ID: id, Blank: true} }
-	type infos = []zab.LearnerInfo
-	for name, c := range map[string]struct {
-		infos             infos
-		sawHistory, trust bool
-		epoch             zab.Epoch // zero: must wait
-		founding          bool
-	}{
-		"alone":                         {infos: infos{old(1, 4)}},
-		"above every promise":           {infos: infos{old(1, 4), old(2, 9)}, epoch: 10},
-		"one member twice":              {infos: infos{old(1, 4), old(1, 4)}},
-		"an observer":                   {infos: infos{old(1, 4), {ID: 2, Observer: true}}},
-		"a damaged voter":               {infos: infos{old(1, 4), {ID: 2, Damaged: true}}, trust: true},
-		"a blank voter":                 {infos: infos{old(1, 4), blank(2)}},
-		"a blank voter, overridden":     {infos: infos{old(1, 4), blank(2)}, trust: true, epoch: 5},
-		"a blank voter and the rest":    {infos: infos{old(1, 4), blank(2), blank(3)}, epoch: 5},
-		"a founder that never synced":   {infos: infos{old(1, 1), {ID: 2, Blank: true, Ensemble: 7}}, epoch: 2},
-		"other data in a voter's place": {infos: infos{{ID: 1, Ensemble: 7, Bound: true, HasHistory: true}, {ID: 2, HasHistory: true}}},
-		"imported members":              {infos: infos{{ID: 1, AcceptedEpoch: 3, HasHistory: true}, {ID: 2, HasHistory: true}}, epoch: 4},
-		"founding":                      {infos: infos{blank(1), blank(2)}, epoch: 1, founding: true},
-		"founding beside a history":     {infos: infos{blank(1), blank(2)}, sawHistory: true},
-	} {
-		d := NewDiscovery(zab.Quorums{Active: voters(1, 2, 3)}, c.infos[0], c.sawHistory, c.trust)
-		for _, info := range c.infos[1:] {
-			d.Hear(info)
-		}
-		epoch, founding, ok := d.Choose()
-		if epoch != c.epoch || founding != c.founding || ok != (c.epoch > 0) {
-			t.Errorf("%s: got epoch %d, founding %v", name, epoch, founding)
-		}
-		if founding {
-			d.Found(8)
-		}
-		for _, info := range c.infos {
-			if d.Passed() {
-				t.Errorf("%s: passed without the promise of %d", name, info.ID)
-			}
-			d.Promise(info.ID)
-		}
-		if d.Passed() != ok {
-			t.Errorf("%s: passed is %v", name, d.Passed())
-		}
-	}
 }

@@ -18,10 +18,12 @@ type proposal struct {
 	sync      *stage.Ref
 	batch     []zab.Record
 	last      zab.Zxid
+	// first, if set, is stored ahead of the first record.
+	first *logwriter.StoreMeta
 }
 
-func proposalSpec(published *status.Published, sync *stage.Ref) stage.Spec {
-	return stage.Spec{Name: "proposal", OnFailure: stage.Escalate, New: stage.Instance(&proposal{published: published, sync: sync})}
+func proposalSpec(published *status.Published, sync *stage.Ref, first *logwriter.StoreMeta) stage.Spec {
+	return stage.Spec{Name: "proposal", OnFailure: stage.Escalate, New: stage.Instance(&proposal{published: published, sync: sync, first: first})}
 }
 
 func (p *proposal) Receive(ctx *stage.Context, msg stage.Message) error {
@@ -32,9 +34,11 @@ func (p *proposal) Receive(ctx *stage.Context, msg stage.Message) error {
 		} else {
 			p.batch = append(p.batch, m.Records...)
 		}
-	case contract.Notify, contract.Drained, contract.Exhausted:
+	case contract.Notify, contract.Drained, contract.Exhausted, contract.Compared:
 		p.propose(ctx)
 		ctx.Send(ctx.Parent(), msg)
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }
@@ -50,6 +54,11 @@ func (p *proposal) propose(ctx *stage.Context) {
 		return
 	}
 	p.last = zab.Last(batch)
+	if p.first != nil {
+		ctx.Log().Warn().Msg("this directory was a member of an ensemble, and now takes writes without it. If it rejoins that ensemble, they will be set aside")
+		ctx.Send(p.sync, *p.first)
+		p.first = nil
+	}
 	// The leader first: it must know of the records before their acknowledgement.
 	ctx.Send(ctx.Parent(), contract.Propose{Records: batch})
 	ctx.Send(p.sync, logwriter.Append{Records: batch})

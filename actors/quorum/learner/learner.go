@@ -1,14 +1,9 @@
-// Package learner is Zab's following and observing roles. It knows nothing of
-// znodes, and is not for use outside Troupe.
 package learner
 
 import (
 	"fmt"
 	"time"
 
-	"github.com/troupe-zk/troupe/actors/quorum/contract"
-	"github.com/troupe-zk/troupe/actors/quorum/internal/apply"
-	"github.com/troupe-zk/troupe/actors/quorum/internal/link"
 	"github.com/troupe-zk/troupe/actors/quorum/logwriter"
 	"github.com/troupe-zk/troupe/actors/quorum/role"
 	"github.com/troupe-zk/troupe/actors/stage"
@@ -16,270 +11,220 @@ import (
 	"github.com/troupe-zk/troupe/persistence/store"
 )
 
-// phase only ever rises. Those named for storing wait for the sync actor.
-type phase uint8
-
-const (
-	dialling phase = iota
-	awaitingEpoch
-	storingPromise
-	awaitingSync
-	receivingImage
-	receivingRecords
-	storingEpoch
-	awaitingUpToDate
-	upToDate
-)
-
-func (p phase) String() string {
-	return [...]string{
-		"dialling", "waiting for the epoch", "storing the epoch", "waiting for its sync", "receiving a snapshot",
-		"receiving records", "storing its sync", "waiting for the quorum", "up to date",
-	}[p]
-}
-
-const (
-	firstRedial = time.Millisecond
-	lastRedial  = 250 * time.Millisecond
-)
-
-// learner is the role's actor. join.go takes it through discovery and sync, and
-// stream.go handles records and commits in every phase.
-type learner struct {
-	env    *role.Env
-	kind   zab.Role
-	leader zab.Member
-
-	phase    phase
-	epoch    zab.Epoch
-	ensemble zab.EnsembleID
-	meta     store.Meta
-	config   *zab.Membership
-
-	dialer  link.Dialer
-	backoff stage.Backoff
-	dialErr error
-	link    *link.Link
-	out     link.Writer
-	heard   stage.Instant
-	// paused says that reading waits for this member's own disk.
-	paused bool
-
-	sync     *stage.Ref
-	pipeline *apply.Pipeline
-	stream
-
-	// ending is set when the role has been asked to end, and finishes its work first.
-	ending *role.LeaveError
-	over   bool
-}
-
+// The events of a learner. It also takes each zab.Message from its leader,
+// logwriter.Synced and role.Resign.
 type (
-	redialDue struct{}
-	tickDue   struct{}
+	// linkOpened and linkLost bracket the link, and dialFailed may come before them.
+	linkOpened struct{}
+	linkLost   struct{ err error }
+	dialFailed struct{ err error }
+	// tickDue comes twice a tick. It says when bytes last arrived.
+	tickDue struct{ heard stage.Instant }
+	// finishOverdue ends the wait for an orderly end.
+	finishOverdue struct{}
+
+	promiseStored struct{}
+	epochStored   struct {
+		// last is how far the log was made durable first.
+		last   zab.Zxid
+		config *zab.Membership
+	}
+	configStored struct{ config *zab.Membership }
 )
 
-// Spec describes a follower of leader, or an observer if the env says so.
-func Spec(env *role.Env, leader zab.Member) stage.Spec {
+// The effects of a learner, beside those of package role. A zab.Message goes to the
+// leader, a message of package logwriter to the sync actor, and contract.Serve to
+// the service.
+type (
+	// beginTenure starts the service's processors and, on a follower, send-ack. The
+	// log is durable through durable, and batches are the records after base.
+	beginTenure struct {
+		epoch         zab.Epoch
+		failover      bool
+		base, durable zab.Zxid
+		batches       [][]zab.Record
+	}
+	// queue holds records for the service.
+	queue struct{ records []zab.Record }
+	// commitThrough lets the service apply.
+	commitThrough struct{ zxid zab.Zxid }
+	// deliver is a notice for the service.
+	deliver zab.Notice
+	// enterSync shows outsiders that discovery has passed.
+	enterSync struct {
+		method string
+		epoch  zab.Epoch
+	}
+)
+
+// learner is one attempt to follow one leader: what all its phases share.
+type learner struct {
+	role.Effects
+	start  *role.Start
+	leader zab.ServerID
+	phase  phase
+
+	// meta is what the disk holds, or will once the queued writes are done.
+	meta   store.Meta
+	config *zab.Membership
+	// offer is the leader's LEADERINFO.
+	offer  zab.LeaderInfo
+	stream stream
+
+	// ending is set when the role is to end once it has finished its work.
+	ending *role.Ending
+	// goodbye says that the leader has been told so, and has yet to hang up.
+	goodbye bool
+	ended   bool
+}
+
+// phase is the part of a learner that changes as it goes on. A phase is never
+// entered twice.
+type phase interface {
+	fmt.Stringer
+	// handle takes an event that is not the same in every phase, and reports false
+	// if it does not expect it.
+	handle(l *learner, event stage.Message) bool
+}
+
+func follow(start *role.Start, leader zab.ServerID, sawHistory bool) *learner {
 	l := &learner{
-		env: env, kind: zab.Following, leader: leader, meta: env.Meta, config: env.Quorums.Active,
-		dialer:  link.Dialer{Network: env.Network, Timeout: env.Timing.Dial},
-		backoff: stage.Backoff{First: firstRedial, Most: lastRedial},
+		start: start, leader: leader, phase: &discovering{sawHistory: sawHistory}, meta: start.Meta, config: start.Quorums.Active,
+		stream: stream{history: start.Log.Clone()},
 	}
-	if env.Observer {
-		l.kind = zab.Observing
-	}
-	return stage.Spec{Name: l.kind.String(), OnFailure: stage.Stop, New: stage.Instance(l)}
+	l.awaitTick()
+	return l
 }
 
-func (l *learner) Receive(ctx *stage.Context, msg stage.Message) error {
-	if err := l.pipeline.Receive(ctx, msg); err != nil {
-		return err
+// step takes one event.
+func (l *learner) step(now stage.Instant, event stage.Message) []role.Effect {
+	if l.ended {
+		return nil
 	}
-	return l.conclude(ctx, l.handle(ctx, msg))
-}
-
-func (l *learner) handle(ctx *stage.Context, msg stage.Message) error {
-	switch msg := msg.(type) {
-	case link.Event:
-		return l.read(ctx, msg)
-	case contract.Forward:
-		l.out.Add(&zab.Request{Body: msg.Body})
+	switch e := event.(type) {
 	case logwriter.Synced:
-		l.synced(msg)
-	case tickDue:
-		return l.tick(ctx)
-
-	case stage.Started:
-		l.history, l.heard = l.env.History().Clone(), ctx.Now()
-		l.sync = logwriter.Spawn(ctx, l.env, nil)
-		l.dialer.Dial(ctx, l.leader.PeerAddr())
-		ctx.After(l.env.Timing.Tick/2, tickDue{})
-	case redialDue:
-		l.dialer.Dial(ctx, l.leader.PeerAddr())
-	case link.Dialed:
-		l.dialed(ctx, msg)
-	case promiseStored:
-		l.ackEpoch(true)
-	case epochStored:
-		l.ackNewLeader(ctx, msg)
-	case configStored:
-		l.configStored(ctx, msg.config)
-	case *role.LeaveError:
-		return msg
-	case stage.Stopping:
-		l.dialer.Cancel()
-		if l.link != nil {
-			l.link.Abort()
-		}
-	}
-	return nil
-}
-
-func (l *learner) Flush(ctx *stage.Context) error {
-	if l.over || l.link == nil {
-		return nil
-	}
-	l.out.Flush(l.link)
-	if l.pipeline != nil {
-		if err := l.apply(ctx); err != nil {
-			return l.conclude(ctx, err)
-		}
-	}
-	if l.ending != nil && l.settled() {
-		return l.conclude(ctx, l.ending)
-	}
-	return nil
-}
-
-func (l *learner) conclude(ctx *stage.Context, err error) error {
-	l.over = l.over || err != nil
-	return role.Conclude(ctx, err)
-}
-
-// finish ends the role once it has logged and applied what it was sent, so that
-// its clients get their replies and its history equals the other learners'.
-func (l *learner) finish(ctx *stage.Context, reason string, successor zab.ServerID) {
-	l.ending = &role.LeaveError{Ending: role.Ending{Reason: reason, Successor: successor}}
-	ctx.After(l.env.Timing.Tick, l.ending)
-}
-
-func (l *learner) dialed(ctx *stage.Context, msg link.Dialed) {
-	if l.dialErr = msg.Err; msg.Err != nil {
-		ctx.After(l.backoff.Next(), redialDue{})
-		return
-	}
-	l.phase, l.link = awaitingEpoch, link.New(msg.Conn, ctx.Self())
-	info := l.env.Info()
-	l.out.Add(&info)
-	l.link.Receive()
-}
-
-func (l *learner) read(ctx *stage.Context, event link.Event) error {
-	if event.Drained {
-		return nil
-	}
-	if err := l.link.Add(event); err != nil {
-		if l.ending != nil {
-			return nil
-		}
-		return role.Leave("lost the link to server %d while %v: %v", l.leader.ID, l.phase, err)
-	}
-	l.heard = ctx.Now()
-	for {
-		message, err := l.link.Next(link.AnyFrame)
-		if err == nil && message == nil {
-			break
-		}
-		if err == nil {
-			err = l.hear(ctx, message)
-		}
-		if err != nil {
-			return role.Leave("dropped the link to server %d: %v", l.leader.ID, err)
-		}
-	}
-	l.paused = true
-	l.resume()
-	return nil
-}
-
-// resume reads on, unless the disk is far behind. That wait rests on nothing but
-// this member's own disk, so it cannot deadlock.
-func (l *learner) resume() {
-	limit := l.env.Limits.BacklogBytes
-	if l.phase < storingEpoch {
-		limit = min(limit, l.env.Limits.WindowBytes)
-	}
-	if l.paused && l.unloggedBytes <= limit {
-		l.paused = false
-		l.link.Receive()
-	}
-}
-
-func (l *learner) hear(ctx *stage.Context, message zab.Message) error {
-	switch m := message.(type) {
-	case *zab.Proposal:
-		if l.phase >= receivingImage {
-			return l.log(ctx, m.Records)
-		}
-	case *zab.Commit:
-		if l.phase >= storingEpoch {
-			return l.commit(ctx, *m)
-		}
-	case *zab.Inform:
-		if l.phase >= storingEpoch {
-			if err := l.log(ctx, m.Records); err != nil {
-				return err
-			}
-			return l.commit(ctx, m.Commit)
-		}
-	case *zab.Notice:
-		if l.phase == upToDate {
-			l.pipeline.Deliver(ctx, *m)
-			return nil
-		}
+		l.stream.unloggedBytes -= e.Bytes
 	case *zab.Ping:
-		l.pong(m.Number)
-		return nil
+		l.answer(e)
+	case tickDue:
+		l.tick(now.Sub(e.heard))
+	case configStored:
+		l.stream.storing--
+		l.announce(e.config)
+
 	case *zab.Handover:
-		l.finish(ctx, fmt.Sprintf("server %d handed over", l.leader.ID), m.Successor)
-		return nil
+		ending := role.Leave(role.Planned, "server %d handed over", l.leader)
+		ending.Successor = e.Successor
+		l.finish(ending, l.start.Timing.Tick)
 	case *zab.Refusal:
-		ctx.Log().Error().Stringer("leader", l.leader.ID).Str("cause", m.Reason).Msg("the leader refused this member")
-		return fmt.Errorf("refused: %q", m.Reason)
+		l.leave(role.Leave(role.Refused, "server %d, which leads, refused this member: %q", l.leader, e.Reason))
+	case *zab.Diverged:
+		l.leave(role.Leave(role.Diverged, "its state differs from the ensemble's, so it will copy the leader's"))
+	case role.Resign:
+		l.sayGoodbye("told to stop")
+	case linkLost:
+		if l.goodbye = false; l.ending == nil {
+			l.leave(role.Leave(role.Trouble, "lost the link to server %d while %v: %v", l.leader, l.phase, e.err))
+		}
+	case finishOverdue:
+		l.leave(*l.ending)
 	default:
-		return l.join(ctx, message)
+		if !l.phase.handle(l, event) {
+			l.unexpected(event)
+		}
 	}
-	return l.unexpected(message)
+	return l.Take()
 }
 
-func (l *learner) unexpected(message zab.Message) error {
-	return fmt.Errorf("it sent %T to a learner that is %v", message, l.phase)
-}
-
-// pong keeps quiet until the sync is stored, so that the leader can tell a
-// stuck sync by its silence.
-func (l *learner) pong(number zab.PingNumber) {
-	if l.pipeline != nil {
-		l.out.Add(&zab.Pong{Number: number, Applied: l.pipeline.Applied()})
-	}
-}
-
-func (l *learner) tick(ctx *stage.Context) error {
-	ctx.After(l.env.Timing.Tick/2, tickDue{})
-	limit, name := l.env.Timing.Init, "initLimit"
-	if l.phase == upToDate {
-		limit, name = l.env.Timing.Sync, "syncLimit"
-	}
-	switch {
-	case ctx.Now().Sub(l.heard) <= limit:
+// flush takes the decisions that the last run of events has made possible. The
+// service has applied the history through applied.
+func (l *learner) flush(applied zab.Zxid) []role.Effect {
+	if l.ended {
 		return nil
-	case l.dialErr != nil:
-		return role.Leave("could not reach server %d within %s: %v", l.leader.ID, name, l.dialErr)
 	}
-	return role.Leave("heard nothing from server %d for %s while %v", l.leader.ID, name, l.phase)
+	l.stream.applied = applied
+	l.releaseCommits()
+	if f, ok := l.phase.(*following); ok {
+		f.advance(l)
+	}
+	if l.ending != nil && !l.goodbye && l.stream.settled() {
+		l.leave(*l.ending)
+	}
+	return l.Take()
 }
 
-func (l *learner) Describe() string {
-	return fmt.Sprintf("leader %d, epoch %d, %v, received %v, committed %v", l.leader.ID, l.epoch, l.phase, l.history.Last(), l.committed)
+func (l *learner) unexpected(event stage.Message) {
+	name := fmt.Sprintf("%T", event)
+	if message, ok := event.(zab.Message); ok {
+		name = zab.Name(message)
+	}
+	l.breakOff("it sent %s to a learner that is %v", name, l.phase)
+}
+
+// breakOff is for a leader that breaks the protocol. Going on would risk a hole in the log.
+func (l *learner) breakOff(format string, args ...any) {
+	l.leave(role.Leave(role.Trouble, "dropped the link to server %d: %s", l.leader, fmt.Sprintf(format, args...)))
+}
+
+func (l *learner) leave(ending role.Ending) {
+	l.ended = true
+	l.Do(ending)
+	l.Do(role.Stop{})
+}
+
+// finish ends the role once it has logged and applied what it was sent, so that its
+// clients get their replies and its history equals the other learners'.
+func (l *learner) finish(ending role.Ending, within time.Duration) {
+	if l.ending == nil {
+		l.ending = &ending
+		l.Do(role.Wait{Time: within, Event: finishOverdue{}})
+	}
+}
+
+// goodbyeWait is how long the leader gets to read a GOODBYE. Closing first could
+// reset the link with the message still unread.
+const goodbyeWait = 200 * time.Millisecond
+
+func (l *learner) sayGoodbye(reason string) {
+	if l.ending == nil && l.offer.Speaks >= zab.FailoverProtocol {
+		l.goodbye = true
+		l.Do(new(zab.Goodbye))
+	}
+	l.finish(role.Leave(role.Planned, "%s", reason), min(goodbyeWait, l.start.Timing.Tick))
+}
+
+// answer keeps quiet until the sync is stored, so that the leader can tell a stuck
+// sync by its silence.
+func (l *learner) answer(ping *zab.Ping) {
+	if ping.Waiting != "" {
+		l.Do(role.Waiting{Reason: fmt.Sprintf("server %d was elected, and says: %s", l.leader, ping.Waiting)})
+	}
+	if l.stream.inTenure {
+		l.Do(&zab.Pong{Number: ping.Number, Applied: l.stream.applied})
+	}
+}
+
+func (l *learner) awaitTick() { l.Do(role.Wait{Time: l.start.Timing.Tick / 2, Event: tickDue{}}) }
+
+func (l *learner) tick(silence time.Duration) {
+	l.awaitTick()
+	limit, name := l.start.Timing.Init, "initLimit"
+	switch p := l.phase.(type) {
+	case *following:
+		limit, name = l.start.Timing.Sync, "syncLimit"
+	case *discovering:
+		if p.dialErr != nil {
+			l.Do(role.Waiting{Reason: fmt.Sprintf("server %d was elected, but its peer port cannot be reached (%v); check its server line and the firewall", l.leader, p.dialErr)})
+		}
+	}
+	if silence > limit {
+		l.leave(role.Leave(role.Trouble, "heard nothing from server %d for %s while %v", l.leader, name, l.phase))
+	}
+}
+
+// store has the sync actor write l.meta, behind all that it was given before.
+func (l *learner) store(done stage.Message) { l.Do(logwriter.StoreMeta{Meta: l.meta, Done: done}) }
+
+func (l *learner) String() string {
+	return fmt.Sprintf("leader %d, epoch %d, %v, received %v, committed %v", l.leader, l.offer.Epoch, l.phase, l.stream.history.Last(), l.stream.committed)
 }

@@ -21,9 +21,11 @@ func sendAckSpec(l *link.Link, acknowledged zab.Zxid) stage.Spec {
 	return stage.Spec{Name: "send-ack", OnFailure: stage.Escalate, New: stage.Instance(&sendAck{link: l, sent: acknowledged})}
 }
 
-func (s *sendAck) Receive(_ *stage.Context, msg stage.Message) error {
+func (s *sendAck) Receive(ctx *stage.Context, msg stage.Message) error {
 	if synced, ok := msg.(logwriter.Synced); ok {
 		s.durable = synced.Zxid
+	} else {
+		ctx.Unhandled(msg)
 	}
 	return nil
 }

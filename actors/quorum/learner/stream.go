@@ -1,9 +1,6 @@
 package learner
 
 import (
-	"fmt"
-
-	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/quorum/internal/window"
 	"github.com/troupe-zk/troupe/actors/quorum/logwriter"
 	"github.com/troupe-zk/troupe/actors/quorum/role"
@@ -16,111 +13,121 @@ type stream struct {
 	// history includes what is still on its way to the log.
 	history       zab.History
 	unloggedBytes int
-	committed     zab.Zxid
-	// early keeps records for the pipeline until that exists. A catch-up is not
-	// kept, since it can be read back, except by an observer that has no log.
-	early window.Window
+	// committed is the leader's word. The service may apply through released, and has
+	// applied through applied.
+	committed, released, applied zab.Zxid
+	// early keeps records for the service until its tenure has begun. It is nil for a
+	// catch-up, which can be read back from the log.
+	early    *window.Window
+	inTenure bool
 	// storing counts writes of the meta file that commits have to wait for.
 	storing int
-
-	serveAt zab.Zxid
-	credit  zab.Credit
-	serving bool
 }
 
-type configStored struct{ config *zab.Membership }
+// settled reports whether all that was received is logged, and applied as far as it
+// is committed.
+func (s *stream) settled() bool {
+	return !s.inTenure || s.unloggedBytes == 0 && s.storing == 0 && s.applied >= s.committed
+}
 
-func (l *learner) log(ctx *stage.Context, records []zab.Record) error {
-	if len(records) == 0 {
-		return nil
+// hasRoom reports whether to read on. The wait rests on nothing but this member's
+// own disk, so it cannot deadlock.
+func (l *learner) hasRoom() bool {
+	limit := l.start.Limits.BacklogBytes
+	if !l.stream.inTenure && (l.stream.early == nil || l.start.Diskless) {
+		limit = min(limit, l.start.Limits.WindowBytes) // a catch-up keeps nobody else waiting
 	}
-	if err := zab.CheckRun(l.history.Last(), records); err != nil {
-		return err
+	return l.stream.unloggedBytes <= limit
+}
+
+// takeLive takes the commits of the live stream, which begins behind NEWLEADER.
+func (l *learner) takeLive(event stage.Message) bool {
+	switch m := event.(type) {
+	case *zab.Commit:
+		l.commit(*m)
+	case *zab.Inform:
+		if l.log(m.Records); !l.ended {
+			l.commit(m.Commit)
+		}
+	default:
+		return false
+	}
+	return true
+}
+
+func (l *learner) log(records []zab.Record) {
+	s := &l.stream
+	if len(records) == 0 {
+		return
+	}
+	if err := zab.CheckRun(s.history.Last(), records); err != nil {
+		l.breakOff("%v", err)
+		return
 	}
 	for i := range records {
-		l.history.Add(records[i].Zxid)
+		s.history.Add(records[i].Zxid)
 	}
-	l.phase = max(l.phase, receivingRecords)
-	l.unloggedBytes += zab.SizeOf(records)
-	ctx.Send(l.sync, logwriter.Append{Records: records})
-	if l.pipeline != nil {
-		l.pipeline.Add(records)
-	} else if l.phase == storingEpoch || l.env.Store == nil {
-		l.early.Add(records)
+	s.unloggedBytes += zab.SizeOf(records)
+	l.Do(logwriter.Append{Records: records})
+	if s.inTenure {
+		l.Do(queue{records})
+	} else if s.early != nil {
+		s.early.Add(records)
 	}
-	return nil
 }
 
-func (l *learner) synced(msg logwriter.Synced) {
-	l.unloggedBytes -= msg.Bytes
-	if l.pipeline != nil {
-		l.pipeline.SetDurable(msg.Zxid)
+func (l *learner) commit(m zab.Commit) {
+	s := &l.stream
+	if m.Zxid > s.history.Base && !s.history.Contains(m.Zxid) {
+		l.breakOff("it commits %v, which this member never received", m.Zxid)
+		return
 	}
-	l.resume()
-}
-
-func (l *learner) commit(ctx *stage.Context, m zab.Commit) error {
-	if m.Zxid > l.history.Base && !l.history.Contains(m.Zxid) {
-		return fmt.Errorf("it commits %v, which this member never received", m.Zxid)
-	}
-	l.committed = max(l.committed, m.Zxid)
+	s.committed = max(s.committed, m.Zxid)
 	if config := l.adopt(m.Activate); config != nil {
-		l.storeConfig(ctx, config)
+		l.storeConfig(config)
 	}
-	return nil
 }
 
-// adopt notes a membership for the next write of the meta file, and returns it
-// if it is news.
-func (l *learner) adopt(config *zab.Membership) *zab.Membership {
-	if config == nil || config.Version <= l.config.Version {
+// releaseCommits lets the service apply. A change of membership waits until it is
+// stored, or a snapshot could pass its record and a restart forget it.
+func (l *learner) releaseCommits() {
+	if s := &l.stream; s.inTenure && s.storing == 0 && s.released < s.committed {
+		s.released = s.committed
+		l.Do(commitThrough{s.released})
+	}
+}
+
+// adoptLeaders is adopt for the membership that the leader had when this member
+// joined. With reconfig off, the member's own file counts instead.
+func (l *learner) adoptLeaders(config *zab.Membership) *zab.Membership {
+	if !l.start.Reconfig {
 		return nil
 	}
-	l.config, l.meta.Config = config, config
+	return l.adopt(config)
+}
+
+// adopt notes a membership for the next write of the meta file, and returns it if it
+// is news.
+func (l *learner) adopt(config *zab.Membership) *zab.Membership {
+	if config == nil || config.Version <= l.config.Version || !l.start.Reconfig && !config.Reconfigured() {
+		return nil
+	}
+	l.config, l.meta = config, l.start.Activated(l.meta, config)
 	return config
 }
 
-func (l *learner) storeConfig(ctx *stage.Context, config *zab.Membership) {
-	l.storing++
-	l.storeMeta(ctx, configStored{config})
+func (l *learner) storeConfig(config *zab.Membership) {
+	l.stream.storing++
+	l.store(configStored{config})
 }
 
-func (l *learner) configStored(ctx *stage.Context, config *zab.Membership) {
-	l.storing--
-	l.announce(ctx, config)
-}
-
-// announce acts on a membership that is now durable.
-func (l *learner) announce(ctx *stage.Context, config *zab.Membership) {
+// announce acts on a membership that is now durable. Nil is fine.
+func (l *learner) announce(config *zab.Membership) {
 	if config == nil {
 		return
 	}
-	ctx.Send(ctx.Parent(), role.Reconfigured{Config: config})
-	observer := role.IsObserver(l.env.Self, zab.Quorums{Active: config}, l.env.Observer)
-	if observer != l.env.Observer && l.ending == nil {
-		l.finish(ctx, "the new membership changes this member's role", zab.NoServer)
+	l.Do(role.Reconfigured{Config: config})
+	if role.IsObserver(l.start.Self, zab.Quorums{Active: config}, l.start.Policy, l.start.Observer) != l.start.Observer {
+		l.sayGoodbye("the new membership changes this member's role")
 	}
-}
-
-// apply hands the service what is committed. A change of membership waits until
-// it is stored, or a snapshot could pass its record and a restart forget it.
-func (l *learner) apply(ctx *stage.Context) error {
-	if l.storing == 0 {
-		l.pipeline.SetCommitted(l.committed)
-	}
-	l.pipeline.Pump(ctx)
-	if l.env.Store == nil && l.pipeline.Waiting() > l.env.Limits.BacklogBytes {
-		return role.Leave("applying has fallen %d bytes behind", l.pipeline.Waiting())
-	}
-	if l.phase == upToDate && !l.serving && l.storing == 0 && l.pipeline.Applied() >= l.serveAt {
-		l.serving = true
-		l.pipeline.Serve(ctx, l.kind, contract.Serve{Config: l.config, Credit: l.credit})
-	}
-	return nil
-}
-
-// settled reports whether all that was received is logged, and applied as far as
-// it is committed.
-func (l *learner) settled() bool {
-	return l.pipeline == nil || l.unloggedBytes == 0 && l.storing == 0 && l.pipeline.Applied() >= l.committed
 }

@@ -250,7 +250,7 @@ func (s *syncer) awaitMark(ctx *stage.Context) {
 // the commit point, which otherwise goes to the disk with the next batch.
 func (s *syncer) mark(ctx *stage.Context) error {
 	s.marking = false
-	if s.staging != nil || s.env.Damaged() {
+	if s.staging != nil || s.env.Store.Damage() != nil {
 		return nil
 	}
 	if s.last != s.syncedAtTimer {

@@ -28,13 +28,21 @@ func Spec(env *role.Env) stage.Spec {
 }
 
 func (r *readOnly) Receive(ctx *stage.Context, msg stage.Message) error {
-	if _, ok := msg.(stage.Started); ok {
-		tenure := contract.Tenure{Role: zab.ReadOnly, Leader: zab.NoServer, Epoch: r.env.Meta.CurrentEpoch}
-		r.pipeline = apply.Start(ctx, r.env, logwriter.Spawn(ctx, r.env, nil), tenure, r.env.History().Last())
-		r.target = r.env.Store.Committed()
-		r.pipeline.SetCommitted(r.target)
+	if handled, err := r.pipeline.Receive(ctx, msg); handled {
+		return err
 	}
-	return r.pipeline.Receive(ctx, msg)
+	switch msg.(type) {
+	case stage.Started:
+		tenure := contract.Tenure{Role: zab.ReadOnly, Leader: zab.NoServer, Epoch: r.env.Meta.CurrentEpoch}
+		r.pipeline = apply.Start(ctx, r.env, logwriter.Spawn(ctx, r.env, nil), tenure, r.env.Log.Last(), r.env.Unsnapped)
+		r.target = r.env.Committed
+		r.pipeline.SetCommitted(r.target)
+	case stage.Stopping:
+		r.pipeline.Stop(ctx)
+	default:
+		ctx.Unhandled(msg)
+	}
+	return nil
 }
 
 func (r *readOnly) Flush(ctx *stage.Context) error {

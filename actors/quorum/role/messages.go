@@ -2,50 +2,60 @@ package role
 
 import (
 	"fmt"
+	"time"
 
-	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
 )
 
-// What a role tells its member.
-type (
-	// Established says that the role is part of a synced quorum.
-	Established struct {
-		Epoch    zab.Epoch
-		Ensemble zab.EnsembleID
-	}
-	// Reconfigured says that a new active membership is durable.
-	Reconfigured struct{ Config *zab.Membership }
-	// Ending says that the role serves no more and will stop by itself.
-	Ending struct {
-		Reason string
-		// Successor was named in a hand-over, or is NoServer.
-		Successor zab.ServerID
-	}
+// Established tells the peer that the role is part of a synced quorum.
+type Established struct {
+	Epoch    zab.Epoch
+	Ensemble zab.EnsembleID
+	Protocol zab.Protocol
+}
+
+// Reconfigured tells the peer that a new active membership is durable.
+type Reconfigured struct{ Config *zab.Membership }
+
+// Ending tells the peer that the role serves no more, and will stop by itself. It
+// is the ordinary way for a role to end, after which memory and disk are sound.
+// A role that returns an error has failed instead, and the member reloads from disk.
+type Ending struct {
+	Reason string
+	Cause  Cause
+	// Successor was named in a hand-over, or is NoServer.
+	Successor zab.ServerID
+}
+
+// Cause is the kind of reason for which a role ends.
+type Cause uint8
+
+const (
+	// Trouble is a lost link, a timeout, or a better leader.
+	Trouble Cause = iota
+	// Planned is a stop, a hand-over or a change of membership.
+	Planned
+	// Upgrade is Planned, and has the next epoch use the newest protocol.
+	Upgrade
+	// Refused is Trouble that lasts until an operator acts. Reason says how.
+	Refused
+	// Diverged says that the member's state differs from a quorum's.
+	Diverged
 )
 
-// Resign tells a leader to hand over and stop.
+// Leave makes an Ending that names no successor.
+func Leave(cause Cause, format string, args ...any) Ending {
+	return Ending{Reason: fmt.Sprintf(format, args...), Cause: cause, Successor: zab.NoServer}
+}
+
+// Resign tells a role that the server is stopping. A leader hands over first.
 type Resign struct{}
 
-// LeaveError is how a role's logic says that the role is over for an ordinary
-// reason, after which memory and disk are still sound. Any other error is a
-// failure, and the member reloads from disk.
-type LeaveError struct{ Ending }
+// Pulse is what a leader's role sends its own election, to show that it runs.
+type Pulse struct{}
 
-func (e *LeaveError) Error() string { return e.Reason }
+// pulsesPerSuspicion lets two heartbeats in a row be late before anyone suspects.
+const pulsesPerSuspicion = 4
 
-// Leave makes a LeaveError that names no successor.
-func Leave(format string, args ...any) error {
-	return &LeaveError{Ending{fmt.Sprintf(format, args...), zab.NoServer}}
-}
-
-// Conclude ends the role if err is a LeaveError, and returns any other error.
-func Conclude(ctx *stage.Context, err error) error {
-	leave, ok := err.(*LeaveError) //nolint:errorlint // never wrapped, and this is on the hot path
-	if !ok {
-		return err
-	}
-	ctx.Send(ctx.Parent(), leave.Ending)
-	ctx.Stop(ctx.Self())
-	return nil
-}
+// PulseInterval is the time between a leader's heartbeats.
+func PulseInterval(suspicion time.Duration) time.Duration { return suspicion / pulsesPerSuspicion }

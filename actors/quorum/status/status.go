@@ -20,6 +20,8 @@ type Status struct {
 	Phase  string
 	Leader zab.ServerID
 	Epoch  zab.Epoch
+	// Protocol is the version that the ensemble used when this member last served.
+	Protocol zab.Protocol
 	// Reason says, while the member is not serving, why not and what to do next.
 	Reason string
 	// Since is when Role last changed.
@@ -100,5 +102,14 @@ func (p *Published) Note(at time.Time, text string) {
 	p.Update(func(s *Status) {
 		kept := s.Events[max(0, len(s.Events)+1-keptEvents):]
 		s.Events = append(slices.Clip(kept), Event{at, text})
+	})
+}
+
+// Explain sets the reason why the member is not serving, unless it is.
+func (p *Published) Explain(reason string) {
+	p.Update(func(s *Status) {
+		if s.Role == zab.Looking || s.Role == zab.ReadOnly {
+			s.Reason = reason
+		}
 	})
 }

@@ -28,7 +28,7 @@ func (d *digests) note(own relay.Digest) {
 	d.ring[own.Zxid%keptDigests], d.latest = own, own.Zxid
 }
 
-// report takes a learner's digest, for mismatches to judge.
+// report takes a learner's digest, for compare to judge.
 func (d *digests) report(report learnerDigest) {
 	for i := range d.early {
 		if d.early[i].from == report.from {
@@ -39,18 +39,23 @@ func (d *digests) report(report learnerDigest) {
 	d.early = append(d.early, report)
 }
 
-// mismatches judges the reports that the leader has caught up with, and returns
-// those that differ from its own state at the same zxid.
-func (d *digests) mismatches() (differing []learnerDigest) {
+// comparison is a learner's digest, and whether it equals the leader's at the same zxid.
+type comparison struct {
+	learnerDigest
+	same bool
+}
+
+// compare judges the reports that the leader has caught up with.
+func (d *digests) compare() (judged []comparison) {
 	waiting := d.early[:0]
 	for _, report := range d.early {
 		switch own := d.ring[report.Zxid%keptDigests]; {
 		case report.Zxid > d.latest:
 			waiting = append(waiting, report)
-		case own.Zxid == report.Zxid && own.Sum != report.Sum:
-			differing = append(differing, report)
+		case own.Zxid == report.Zxid:
+			judged = append(judged, comparison{report, own.Sum == report.Sum})
 		}
 	}
 	d.early = waiting
-	return differing
+	return judged
 }

@@ -29,10 +29,14 @@ func (f *final) noteDigest() {
 func (f *final) compareDigests(ctx *stage.Context) {
 	switch f.tenure.Role {
 	case zab.Leading:
-		for _, report := range f.own.mismatches() {
+		for _, report := range f.own.compare() {
+			ctx.Send(f.tenure.Upstream, contract.Compared{Learner: report.from, Same: report.same})
+			if report.same {
+				continue
+			}
 			f.opts.DigestMismatches.Add(1)
 			ctx.Log().Error().Stringer("server", report.from).Stringer("zxid", report.Zxid).
-				Msg("DIGEST MISMATCH: that server's tree differs from the leader's at the same zxid; compare them, and wipe the one that is wrong")
+				Msg("DIGEST MISMATCH: that server's tree differs from the leader's at the same zxid; the one that differs from a quorum will set its files aside and copy the others' state")
 		}
 	case zab.Following, zab.Observing:
 		if !f.reporting && f.tenure.Announced() {

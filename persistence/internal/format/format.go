@@ -16,8 +16,9 @@ import (
 )
 
 const (
-	// Version is what this release writes, and the newest that it reads.
-	Version = 1
+	// Version is the newest that this release reads. It writes each file in the
+	// oldest version that can hold it.
+	Version = 2
 	// HeaderSize is the length of an encoded Header.
 	HeaderSize = 28
 )
@@ -53,10 +54,13 @@ type Header struct {
 	Extra uint32
 }
 
-// Append encodes a header.
-func (m Magic) Append(b []byte, h Header) []byte {
+// Append encodes a header of version 1.
+func (m Magic) Append(b []byte, h Header) []byte { return m.AppendVersion(b, 1, h) }
+
+// AppendVersion encodes a header.
+func (m Magic) AppendVersion(b []byte, version uint32, h Header) []byte {
 	start := len(b)
-	b = binary.BigEndian.AppendUint32(append(b, m...), Version)
+	b = binary.BigEndian.AppendUint32(append(b, m...), version)
 	b = binary.BigEndian.AppendUint64(b, uint64(h.Zxid))
 	b = binary.BigEndian.AppendUint32(b, h.Extra)
 	return binary.BigEndian.AppendUint32(b, Sum(0, b[start:]))

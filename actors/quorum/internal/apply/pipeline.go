@@ -21,6 +21,7 @@ type Pipeline struct {
 	env         *role.Env
 	sync        *stage.Ref
 	snapshotter *stage.Ref
+	unsnapped   role.LogGrowth
 	// snapAt is drawn at random, so that members do not all snapshot at once.
 	snapAt    int
 	snapBytes int64
@@ -31,9 +32,9 @@ type Pipeline struct {
 
 // Start begins the service's tenure. The log must be durable through last,
 // and sync is the role's sync actor.
-func Start(ctx *stage.Context, env *role.Env, sync *stage.Ref, tenure contract.Tenure, last zab.Zxid) *Pipeline {
+func Start(ctx *stage.Context, env *role.Env, sync *stage.Ref, tenure contract.Tenure, last zab.Zxid, unsnapped role.LogGrowth) *Pipeline {
 	tenure.Self, tenure.Applied = env.Self, ctx.Self()
-	p := &Pipeline{Queue: NewQueue(env.Service.Applied(), last, env.Limits.WindowBytes), env: env, sync: sync}
+	p := &Pipeline{Queue: NewQueue(env.Service.Applied(), last, env.Limits.WindowBytes), env: env, sync: sync, unsnapped: unsnapped}
 	if env.Store != nil {
 		p.snapshotter = ctx.Spawn(snapshotter.Spec(env))
 		p.planSnapshot(ctx)
@@ -42,24 +43,20 @@ func Start(ctx *stage.Context, env *role.Env, sync *stage.Ref, tenure contract.T
 	return p
 }
 
-// Receive handles the messages that concern the pipeline, and ignores others. A
-// nil Pipeline is fine.
-func (p *Pipeline) Receive(ctx *stage.Context, msg stage.Message) error {
-	if p == nil {
-		return nil
-	}
+// Receive reports whether msg was the pipeline's business. A nil Pipeline is fine.
+func (p *Pipeline) Receive(ctx *stage.Context, msg stage.Message) (handled bool, err error) {
 	switch msg := msg.(type) {
 	case contract.Applied:
 		p.SetApplied(msg.Zxid)
 		p.snapshotIfDue(ctx)
 	case logwriter.LogRead:
 		if err := zab.CheckRun(p.handed, msg.Records); err != nil {
-			return err
+			return true, err
 		}
 		p.ReadBack(msg.Records)
 		p.commit(ctx, msg.Records)
 	case contract.SnapshotRequest:
-		if p.snapshotter != nil {
+		if p != nil && p.snapshotter != nil {
 			p.wanted = append(p.wanted, msg)
 			p.snapshotIfDue(ctx)
 		}
@@ -69,10 +66,18 @@ func (p *Pipeline) Receive(ctx *stage.Context, msg stage.Message) error {
 		}
 		p.planSnapshot(ctx)
 		p.snapshotIfDue(ctx)
-	case stage.Stopping:
-		p.env.Service.End(ctx)
+	default:
+		return false, nil
 	}
-	return nil
+	return true, nil
+}
+
+// Stop ends the service's tenure, as the role stops. A nil Pipeline is fine.
+func (p *Pipeline) Stop(ctx *stage.Context) {
+	if p != nil {
+		p.env.Service.End(ctx)
+		ctx.Send(ctx.Parent(), p.unsnapped)
+	}
 }
 
 // Pump hands the service all that it may have. Roles call it in their Flush.
@@ -96,8 +101,8 @@ func (p *Pipeline) Pump(ctx *stage.Context) {
 func (p *Pipeline) Waiting() int { return p.recent.Bytes() }
 
 func (p *Pipeline) commit(ctx *stage.Context, records []zab.Record) {
-	p.env.Unsnapped.Records += len(records)
-	p.env.Unsnapped.Bytes += int64(zab.SizeOf(records))
+	p.unsnapped.Records += len(records)
+	p.unsnapped.Bytes += int64(zab.SizeOf(records))
 	ctx.Send(p.Commits, contract.Committed{Records: records})
 }
 
@@ -110,11 +115,11 @@ func (p *Pipeline) planSnapshot(ctx *stage.Context) {
 }
 
 func (p *Pipeline) snapshotIfDue(ctx *stage.Context) {
-	since := *p.env.Unsnapped
+	since := p.unsnapped
 	due := since.Records >= p.snapAt && since.Bytes >= p.snapBytes || since.Bytes >= p.env.Limits.SnapBytes
 	if (due || len(p.wanted) > 0) && !p.snapping && p.snapshotter != nil {
 		p.wanted, p.served = nil, p.wanted
-		p.snapping, *p.env.Unsnapped = true, role.LogGrowth{}
+		p.snapping, p.unsnapped = true, role.LogGrowth{}
 		ctx.Send(p.snapshotter, snapshotter.Take{})
 	}
 }
@@ -125,7 +130,7 @@ func (p *Pipeline) Serve(ctx *stage.Context, role zab.Role, serve contract.Serve
 	p.env.Published.Update(func(s *status.Status) {
 		s.Role, s.Since = role, ctx.Wall()
 		if role != zab.ReadOnly {
-			s.Phase = status.PhaseBroadcast
+			s.Phase, s.Reason = status.PhaseBroadcast, ""
 		}
 	})
 	p.env.Published.Note(ctx.Wall(), "serving as "+role.String())

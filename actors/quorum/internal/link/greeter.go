@@ -52,9 +52,9 @@ type stranger struct {
 
 type overstayed struct{ link *Link }
 
-// Receive handles the messages that concern the greeter, and ignores others. It
-// reports whether a link has now been greeted.
-func (g *Greeter) Receive(ctx *stage.Context, msg stage.Message) (Greeted, bool) {
+// Receive reports whether msg was the greeter's business. It gives each link that has
+// said who it is to admit, and refuses it if that returns an error.
+func (g *Greeter) Receive(ctx *stage.Context, msg stage.Message, admit func(Greeted) error) bool {
 	switch msg := msg.(type) {
 	case Accepted:
 		if len(g.strangers) == maxStrangers {
@@ -67,17 +67,20 @@ func (g *Greeter) Receive(ctx *stage.Context, msg stage.Message) (Greeted, bool)
 		g.leave(msg.link).Abort()
 	case Event:
 		if g.find(msg.Link) >= 0 {
-			return g.read(ctx, msg)
+			g.read(ctx, msg, admit)
 		}
 	case stage.Stopping:
 		for _, s := range g.strangers {
 			s.link.Abort()
 		}
+		return false
+	default:
+		return false
 	}
-	return Greeted{}, false
+	return true
 }
 
-func (g *Greeter) read(ctx *stage.Context, e Event) (Greeted, bool) {
+func (g *Greeter) read(ctx *stage.Context, e Event, admit func(Greeted) error) {
 	l := e.Link
 	var first zab.Message
 	err := l.Add(e)
@@ -89,17 +92,18 @@ func (g *Greeter) read(ctx *stage.Context, e Event) (Greeted, bool) {
 	}
 	switch {
 	case err != nil:
-		g.Refuse(ctx, g.leave(l), err)
+		g.refuse(ctx, g.leave(l), err)
 	case first == nil:
 		l.Receive()
 	default:
-		return Greeted{g.leave(l), first}, true
+		if err := admit(Greeted{g.leave(l), first}); err != nil {
+			g.refuse(ctx, l, err)
+		}
 	}
-	return Greeted{}, false
 }
 
-// Refuse closes a link and logs why, unless it has just logged such a line.
-func (g *Greeter) Refuse(ctx *stage.Context, l *Link, why error) {
+// refuse closes a link and logs why, unless it has just logged such a line.
+func (g *Greeter) refuse(ctx *stage.Context, l *Link, why error) {
 	if now := ctx.Now(); now >= g.quietUntil && !errors.Is(why, io.EOF) {
 		g.quietUntil = now.Add(complaintGap)
 		ctx.Log().Warn().Stringer("from", l.RemoteAddr()).Err(why).Msg("refused a connection on a peer port")

@@ -1,0 +1,116 @@
+package election
+
+import (
+	"fmt"
+
+	"github.com/troupe-zk/troupe/actors/stage"
+	"github.com/troupe-zk/troupe/messages/zab"
+)
+
+// This file is the election actor's part in heartbeats: a leader sends them for as
+// long as its role runs, and a learner has its Detector watch them.
+
+type (
+	watchDue struct{}
+	pulseDue struct{}
+)
+
+// heartbeats is that part's state.
+type heartbeats struct {
+	detector *Detector
+	// watchTimer brings watchDue on a learner, and pulseDue on a leader.
+	watchTimer *stage.Timer
+	// pulsed says that the leader's role has run since the last pulseDue, and stuck that
+	// it had not at that one.
+	pulsed, stuck bool
+	// renewed is how often the present suspicion has replaced links.
+	renewed int
+}
+
+// watch begins whichever side the poll has settled on.
+func (e *election) watch(ctx *stage.Context) {
+	e.unwatch()
+	switch p := e.poll; {
+	case p.role == zab.Leading:
+		e.pulsed = true
+		e.checkPulse(ctx)
+	case p.standing.Protocol >= zab.FailoverProtocol:
+		var epoch zab.Epoch
+		if p.established {
+			epoch = p.vote.Epoch
+		}
+		e.detector.Watch(p.vote.Leader, epoch, ctx.Now())
+		e.inquire(ctx)
+	}
+}
+
+func (e *election) unwatch() {
+	e.watchTimer.Stop()
+	e.detector.Unwatch()
+	e.stuck = false
+}
+
+func (e *election) pulse(ctx *stage.Context) {
+	p := e.poll
+	if e.withdrawn || p.role != zab.Leading {
+		return
+	}
+	if e.pulsed = true; e.stuck {
+		e.stuck = false
+		e.broadcast(ctx)
+	}
+	if p.established && p.standing.Protocol >= zab.FailoverProtocol {
+		e.detector.Beat(e.opts.Self, p.vote.Epoch, ctx.Now())
+		ctx.Send(e.manager, tellAll{&zab.Heartbeat{Epoch: p.vote.Epoch}})
+	}
+}
+
+// checkPulse silences a leader whose role is stuck. If it went on saying that it
+// leads, a healthy majority would leave it and return to it for ever.
+func (e *election) checkPulse(ctx *stage.Context) {
+	if !e.pulsed && !e.stuck {
+		e.stuck = true
+		ctx.Send(e.manager, hush{})
+	}
+	e.pulsed, e.watchTimer = false, ctx.After(e.opts.Timing.Suspicion, pulseDue{})
+}
+
+func (e *election) inquire(ctx *stage.Context) {
+	inquiry := e.detector.Tick(ctx.Now())
+	e.watchTimer = ctx.After(inquiry.Next, watchDue{})
+	leader := e.poll.vote.Leader
+	if inquiry.Probe != nil {
+		ctx.Send(e.manager, tell{leader, inquiry.Probe})
+	}
+	// A suspicion that gets nowhere may be the fault of links that died without a reset.
+	due := int(inquiry.Suspecting / lastResend)
+	renewing := due > e.renewed
+	if e.renewed = due; !inquiry.Voters {
+		return
+	}
+	for _, id := range e.poll.standing.Quorums.Voters() {
+		if id != e.opts.Self && id != leader {
+			ctx.Send(e.manager, tell{id, inquiry.Probe})
+		}
+		if renewing && ctx.Now().Sub(e.detector.signs[id].heard) > lastResend/2 {
+			ctx.Send(e.manager, renew{id})
+		}
+	}
+}
+
+// hearSign takes what is not a notification. Probes are answered between roles too.
+func (e *election) hearSign(ctx *stage.Context, from zab.ServerID, message zab.Message) {
+	now := ctx.Now()
+	switch m := message.(type) {
+	case *zab.Heartbeat:
+		e.detector.Beat(from, m.Epoch, now)
+	case *zab.Probe:
+		ctx.Send(e.manager, tell{from, &zab.ProbeReply{Probe: *m, Lost: e.detector.Lost(*m, now)}})
+	case *zab.ProbeReply:
+		limit := e.detector.Limit()
+		if leader, lost := e.detector.Reply(from, *m, e.poll.standing.Quorums, now); lost {
+			e.poll.Lose(leader) // so that the next election does not wait for its vote
+			e.abandon(ctx, fmt.Sprintf("server %d has been silent for %v, and a quorum has lost it too", leader, limit.Round(limit/100)))
+		}
+	}
+}
