@@ -315,7 +315,7 @@ func TestTheRealDisk(t *testing.T) {
 
 func newerHeader() []byte {
 	header := metaMagic.Append(nil, format.Header{})[:format.HeaderSize-4]
-	header[11]++
+	header[11] = format.Version + 1
 	return binary.BigEndian.AppendUint32(header, format.Sum(0, header))
 }
 
