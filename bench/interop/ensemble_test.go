@@ -23,11 +23,9 @@ func TestEnsembleScripts(t *testing.T) {
 		Settings:   map[string]string{"reconfigEnabled": "true", "localSessionsEnabled": "true", "localSessionsUpgradingEnabled": "true"},
 		Properties: map[string]string{"readonlymode.enabled": "true"},
 	})
-	pin(t, apache, troupe, []difference{
-		{"movedSession", "Troupe says why it hangs up, so the write's outcome is known", movedSession, "closed; closed; OK", "SessionMoved; closed; OK"},
-		{"emptyReconfig", "Troupe refuses a reconfig that names no change, where Apache goes on to check the rights", emptyReconfig, "NoAuth", "BadArguments"},
+	compareScripts(t, apache, troupe, []script{
+		{"moved session", movedSession}, {"local sessions", localSessions}, {"reconfig", reconfiguration}, {"read-only", readOnly},
 	})
-	compareScripts(t, apache, troupe, []script{{"local sessions", localSessions}, {"reconfig", reconfiguration}, {"read-only", readOnly}})
 }
 
 // follower returns the index of a voter that does not lead.
@@ -43,15 +41,11 @@ func localSessions(s *server) []string {
 	return append(seen, moved.greet(w.Resumption()), outcomes(moved.call(request{op: jute.OpCloseSession})))
 }
 
-func movedSession(old *link, root string) string {
-	old.call(createAs(jute.OpCreate, jute.ModeEphemeral, root+"/upgrade", 0))
-	moved := old.server.dial(1)
+func movedSession(s *server) []string {
+	old, moved := s.open(0), s.dial(1)
+	old.call(createAs(jute.OpCreate, jute.ModeEphemeral, "/moved", 0))
 	moved.greet(old.Resumption())
-	return strings.Join([]string{outcomes(old.call(set(root))), outcomes(old.call(set(root))), outcomes(moved.call(set(root)))}, "; ")
-}
-
-func emptyReconfig(w *link, _ string) string {
-	return outcomes(w.call(request{op: jute.OpReconfig, body: &jute.ReconfigRequest{Version: jute.AnyVersion}}))
+	return []string{outcomes(old.call(set("/moved"))), outcomes(old.call(set("/moved"))), outcomes(moved.call(set("/moved")))}
 }
 
 var portsAndVersion = regexp.MustCompile(`:\d+|version=[1-9a-f][0-9a-f]{8}$`)
@@ -70,11 +64,12 @@ func reconfiguration(s *server) (seen []string) {
 	record(watch(jute.OpGetData, "/zookeeper/config"))
 	for _, refused := range []jute.ReconfigRequest{
 		{Leaving: "4", Version: 1}, {Leaving: "four", Version: -1}, {Leaving: "1,2", Version: -1},
-		{Joining: "nonsense", Version: -1}, {Joining: line, Version: -1}, {Leaving: "4", Version: -1},
+		{Joining: "nonsense", Version: -1}, {Joining: line, Version: -1}, {Leaving: "4", Version: -1}, {Version: -1},
 	} {
 		reconfig(refused)
 	}
 	w.call(login(superLogin))
+	reconfig(jute.ReconfigRequest{Version: -1})
 	reconfig(jute.ReconfigRequest{Leaving: "4", Version: -1})
 	reconfig(jute.ReconfigRequest{Joining: line + ";" + observer.Addr, Version: -1})
 	return seen

@@ -141,11 +141,18 @@ func (s Schemes) valid(id jute.ID) bool {
 		_, ok := parseNetwork(id.ID)
 		return ok
 	case SASL:
-		return s.SASL
+		return s.SASL && isPrincipal(id.ID)
 	case X509:
 		return s.X509 && strings.Contains(id.ID, "=")
 	}
 	return false
+}
+
+// isPrincipal reports whether a name with a realm has the form name@REALM or
+// name/host@REALM. A slip there would make a node that nobody can open.
+func isPrincipal(id string) bool {
+	name, realm, hasRealm := strings.Cut(id, "@")
+	return !hasRealm || strings.Count(name, "/") <= 1 && !strings.ContainsAny(realm, "/@")
 }
 
 // Masked returns a list with its digests hidden, for a reader who is no admin.

@@ -52,3 +52,32 @@ func TestFix(t *testing.T) {
 		t.Errorf("masking gave %v, and left %v", masked, got)
 	}
 }
+
+func TestASASLIDWithARealmIsAPrincipal(t *testing.T) {
+	for id, want := range map[string]bool{
+		"app": true, "a/b/c": true, "app@REALM": true, "app/host@REALM": true,
+		"app@REALM/host": false, "app@ONE@TWO": false, "a/b/c@REALM": false,
+	} {
+		if _, ok := (Schemes{SASL: true}).Fix([]jute.ACL{grant(SASL, id)}, ids); ok != want {
+			t.Errorf("%q gave %v", id, ok)
+		}
+	}
+}
+
+func TestALongListIsCheckedOnceForEachRight(t *testing.T) {
+	list, other := slices.Repeat([]jute.ACL{grant(IP, "10.1.0.0/16")}, longList), slices.Repeat([]jute.ACL{grant(IP, "::1")}, longList)
+	var verdicts Verdicts
+	for i, c := range []struct {
+		list    []jute.ACL
+		perm    jute.Perm
+		allowed bool
+		checked int
+	}{
+		{list, jute.PermRead, true, longList}, {list, jute.PermWrite, false, longList}, {other, jute.PermRead, false, longList},
+		{list, jute.PermRead, true, 0}, {list, jute.PermWrite, false, 0},
+	} {
+		if allowed, checked := verdicts.May(Caller{IDs: ids}, c.perm, c.list); allowed != c.allowed || checked != c.checked {
+			t.Errorf("question %d gave %v after %d entries", i, allowed, checked)
+		}
+	}
+}

@@ -10,6 +10,7 @@
 //	OpenSession           timeout in ms, password
 //	Reconfig              nothing: the record holds the membership
 //	ResumeSession         timeout in ms
+//	ClosingSession        nothing
 //
 // A change is its opcode and path, and then by opcode
 //
@@ -44,13 +45,16 @@ const (
 	// ResumeSession gives a session to the connection in Origin, with the timeout
 	// that it negotiated. It is written only once failover is active.
 	ResumeSession
+	// ClosingSession ends a session that has too many nodes for one record. Writes
+	// that delete them follow, and then CloseSession. It too needs failover.
+	ClosingSession
 )
 
 func (k Kind) String() string {
-	if k < Write || k > ResumeSession {
+	if k < Write || k > ClosingSession {
 		return fmt.Sprintf("kind %d", uint8(k))
 	}
-	return [...]string{"write", "error", "createSession", "closeSession", "reconfig", "resumeSession"}[k-Write]
+	return [...]string{"write", "error", "createSession", "closeSession", "reconfig", "resumeSession", "closingSession"}[k-Write]
 }
 
 // NodeKind says when a node goes by itself.
@@ -143,7 +147,7 @@ func (t *Txn) Encode(e *pack.Encoder) {
 		e.Bytes(t.Password[:])
 	case ResumeSession:
 		e.Int(t.Timeout.Milliseconds())
-	case Reconfig:
+	case Reconfig, ClosingSession:
 	}
 }
 
@@ -165,7 +169,7 @@ func (t *Txn) Decode(d *pack.Decoder) error {
 		copy(t.Password[:], d.Bytes())
 	case ResumeSession:
 		t.Timeout = time.Duration(d.Int32()) * time.Millisecond
-	case Reconfig:
+	case Reconfig, ClosingSession:
 	default:
 		d.Fail(fmt.Errorf("a transaction of unknown %v", t.Kind))
 	}

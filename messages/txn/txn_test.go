@@ -22,6 +22,7 @@ var samples = []Txn{
 	{Kind: OpenSession, Timeout: time.Second, Password: [16]byte{1, 2}},
 	{Origin: Origin{Server: -1}, Kind: CloseSession, Changes: []Change{{Op: jute.OpDelete, Path: "/e"}}},
 	{Kind: Reconfig},
+	{Kind: ClosingSession},
 	{Kind: ResumeSession, Timeout: time.Minute},
 }
 

@@ -75,6 +75,6 @@ func (c call) watchesByPath() object {
 }
 
 func (c call) watchSummary() object {
-	s := report.SummarizeWatches(c.Watches())
+	s := c.WatchSummary()
 	return object{"num_connections": s.Sessions, "num_paths": s.Paths, "num_total_watches": s.Total}
 }

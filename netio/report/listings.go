@@ -119,13 +119,3 @@ func Printable(text string) string {
 
 // WatchSummary counts watches, and the sessions and paths that have any.
 type WatchSummary struct{ Sessions, Paths, Total int }
-
-// SummarizeWatches counts a session's watches on one path as one.
-func SummarizeWatches(watches []Watch) WatchSummary {
-	byPath := WatchesByPath(watches)
-	summary := WatchSummary{Sessions: len(WatchesBySession(watches)), Paths: len(byPath)}
-	for _, sessions := range byPath {
-		summary.Total += len(sessions)
-	}
-	return summary
-}

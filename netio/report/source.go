@@ -22,6 +22,8 @@ type Source interface {
 	Connections() []Connection
 	Sessions() []Session
 	Watches() []Watch
+	// WatchSummary takes no time, however many watches there are.
+	WatchSummary() WatchSummary
 	// Digest reads the whole tree. Members that are at one zxid have one digest.
 	Digest() (zab.Zxid, uint64, error)
 	// Disk reads the data directories.

@@ -31,7 +31,7 @@ func clients(out *bytes.Buffer, src report.Source, detailed bool) {
 }
 
 func wchs(out *bytes.Buffer, src report.Source) {
-	s := report.SummarizeWatches(src.Watches())
+	s := src.WatchSummary()
 	fmt.Fprintf(out, "%d connections watching %d paths\nTotal watches:%d\n", s.Sessions, s.Paths, s.Total)
 }
 

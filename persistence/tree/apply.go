@@ -51,7 +51,9 @@ func (t *Tree) Apply(record *zab.Record, tx *txn.Txn, effects []Effect) (_ []Eff
 	case txn.OpenSession:
 		err = t.openSession(Session{tx.Session, tx.Timeout, tx.Password})
 	case txn.ResumeSession:
-		err = t.resumeSession(tx.Session, tx.Timeout)
+		err = t.setTimeout(tx.Session, tx.Timeout)
+	case txn.ClosingSession:
+		err = t.setTimeout(tx.Session, 0)
 	case txn.CloseSession:
 		err = t.closeSession(tx.Session)
 	case txn.Reconfig:

@@ -11,7 +11,8 @@ import (
 
 // Session is an entry of the session table.
 type Session struct {
-	ID       jute.SessionID
+	ID jute.SessionID
+	// Timeout is zero for a session that has ended, and whose nodes are being deleted.
 	Timeout  time.Duration
 	Password [jute.PasswordSize]byte
 }
@@ -66,14 +67,14 @@ func (s *state) openSession(opened Session) error {
 	return nil
 }
 
-func (s *state) resumeSession(id jute.SessionID, timeout time.Duration) error {
-	resumed := s.sessions[id]
-	if resumed == nil {
-		return fmt.Errorf("session %v is unknown, and cannot be resumed", id)
+func (s *state) setTimeout(id jute.SessionID, timeout time.Duration) error {
+	changed := s.sessions[id]
+	if changed == nil {
+		return fmt.Errorf("session %v is unknown", id)
 	}
-	s.digest -= resumed.sum()
-	resumed.Timeout = timeout
-	s.digest += resumed.sum()
+	s.digest -= changed.sum()
+	changed.Timeout = timeout
+	s.digest += changed.sum()
 	return nil
 }
 

@@ -149,6 +149,7 @@ func (c *connection) gather(ctx *stage.Context) (requests []relay.Request, reply
 		}
 		if isLast(&r) {
 			c.phase = finishing
+			c.logRefusal(ctx, &r)
 		}
 		requests = c.enqueue(requests, r)
 		bytes += cost(&r)
@@ -213,6 +214,19 @@ func isLast(r *relay.Request) bool {
 		return true
 	}
 	return r.Op == jute.OpCloseSession
+}
+
+// logRefusal says why a request ends its connection. A failed login has said so already.
+func (c *connection) logRefusal(ctx *stage.Context, r *relay.Request) {
+	switch {
+	case r.Op != jute.OpError:
+	case r.Refusal == jute.Unimplemented:
+		c.logLimited(ctx, zerolog.WarnLevel, "unknown request").
+			Msg("closing a connection that sent a request of an unknown kind; its client may be newer than this server")
+	case r.Refusal == jute.SessionClosedRequireAuth:
+		c.logLimited(ctx, zerolog.WarnLevel, "no login").Strs("schemes", c.opts.RequiredSchemes).
+			Msg("closing a connection that sent a request without the login that this server requires; give its client credentials under one of these schemes")
+	}
 }
 
 func createsEphemeral(r *relay.Request) bool {

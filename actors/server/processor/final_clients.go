@@ -20,6 +20,7 @@ const maxReadFrames = 16
 
 var (
 	resumedElsewhere = chain.Routine("its session was resumed on another connection")
+	sessionExpired   = chain.Notable("its session has expired")
 	outcomeUnknown   = chain.Notable("the outcome of its requests was lost with the leader")
 )
 
@@ -112,9 +113,13 @@ func (f *final) releaseSession() {
 	case txn.CloseSession:
 		why := chain.Routine("its session is closed")
 		if f.txn.Server == zab.NoServer {
-			why = chain.Notable("its session has expired")
+			why = sessionExpired
 		}
 		f.hangUp(f.opts.Registry.Holder(f.txn.Session), why)
+	case txn.ClosingSession:
+		if holder := f.opts.Registry.Holder(f.txn.Session); holder != nil && holder.ID != f.txn.Conn {
+			f.hangUp(holder, sessionExpired)
+		}
 	case txn.ResumeSession:
 		if holder := f.opts.Registry.Holder(f.txn.Session); holder != nil && holder.ID != f.txn.Conn {
 			f.hangUp(holder, resumedElsewhere)

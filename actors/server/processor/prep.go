@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/server/internal/chain"
 	"github.com/troupe-zk/troupe/actors/server/internal/prepare"
@@ -41,6 +43,9 @@ type prep struct {
 	reconfigs reconfigurer
 	sessions  map[jute.SessionID]*preparedSession
 	leases    uint64
+	closings  []closing
+	// lastCloseStep is the zxid of the last record that a closing made.
+	lastCloseStep zab.Zxid
 
 	// now is the time of the message in hand, in milliseconds.
 	now        int64
@@ -66,6 +71,8 @@ func (p *prep) Receive(ctx *stage.Context, msg stage.Message) error {
 		})
 	case session.Expired:
 		p.withTree(ctx, func() { p.expire(ctx, m.Lapses) })
+	case closeStepDue:
+		p.withTree(ctx, func() { p.closeStep(ctx) })
 	case reapDue:
 		p.withTree(ctx, func() { p.reap(ctx) })
 	case contract.Serve:
@@ -92,13 +99,7 @@ func (p *prep) serve(ctx *stage.Context, serve contract.Serve) {
 		Schemes: acl.Schemes{SASL: s.SASL, X509: s.X509, NoDigest: s.Digests.Off}, ExtendedTypes: s.ExtendedTypes, EnforceQuota: s.EnforceQuota,
 		OverQuota: func(quota tree.Quota) { p.warnOfQuota(ctx, quota) },
 	})
-	// Nobody knows when clients were last heard from, so each gets a full timeout.
-	p.withTree(ctx, func() {
-		for _, stored := range s.Tree.Sessions() {
-			p.sessions[stored.ID] = &preparedSession{password: stored.Password}
-			p.grant(ctx, stored.ID, owner{server: zab.NoServer}, stored.Timeout)
-		}
-	})
+	p.withTree(ctx, func() { p.adopt(ctx) })
 	ctx.After(s.ReapInterval, reapDue{})
 }
 
@@ -162,11 +163,12 @@ func (p *prep) request(ctx *stage.Context, batch *chain.Batch, r *relay.Request)
 		prepare.Fail(&p.txn, r.Refusal)
 	case r.Op == jute.OpCloseSession:
 		ctx.Send(p.tenure.Tracker, session.Forget{Session: batch.Session})
-		p.close(request)
+		p.close(ctx, request)
 	case r.Op == jute.OpReconfig:
 		config = p.reconfigure(ctx, request, r)
 	default:
 		p.preparer.Write(request, r.Op, r.Body)
+		p.advise(ctx, batch, r)
 	}
 	p.issue(config)
 }
@@ -188,7 +190,8 @@ func (p *prep) reconfigure(ctx *stage.Context, request prepare.Request, r *relay
 	}
 	if code := jute.SystemError; err != nil {
 		errors.As(err, &code)
-		ctx.Log().Info().Err(err).Stringer("session", p.txn.Session).Msg("refused a reconfig")
+		p.shared.Throttle.Log(ctx, zerolog.WarnLevel, "refused reconfig", err.Error()).
+			Err(err).Stringer("session", p.txn.Session).Str("remedy", reconfigRemedy(err)).Msg("refused a reconfig")
 		prepare.Fail(&p.txn, code)
 		return nil
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/troupe-zk/troupe/messages/relay"
 	"github.com/troupe-zk/troupe/messages/txn"
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/metrics"
 )
 
 // preparedSession is a session as prep sees it: from its open being prepared until its
@@ -47,6 +48,19 @@ func helloOf(r *relay.Request) (hello jute.ConnectRequest) {
 
 func timeoutOf(hello jute.ConnectRequest) time.Duration {
 	return time.Duration(hello.TimeoutMillis) * time.Millisecond
+}
+
+// adopt takes over the sessions of the tree. Nobody knows when their clients were last
+// heard from, so each gets a full timeout.
+func (p *prep) adopt(ctx *stage.Context) {
+	for _, stored := range p.shared.Tree.Sessions() {
+		if stored.Timeout == 0 {
+			p.startClosing(ctx, closing{stored.ID, txn.Origin{Server: zab.NoServer}, p.preparer.Ephemerals(stored.ID)})
+			continue
+		}
+		p.sessions[stored.ID] = &preparedSession{password: stored.Password}
+		p.grant(ctx, stored.ID, owner{server: zab.NoServer}, stored.Timeout)
+	}
 }
 
 // connect judges a handshake. Expiry is reported only once a quorum has confirmed
@@ -95,7 +109,8 @@ const verdictFromTheFuture = jute.DataInconsistency
 // upgrade makes a local session a global one.
 func (p *prep) upgrade(ctx *stage.Context, batch *chain.Batch, r *relay.Request) {
 	hello := helloOf(r)
-	if !p.shared.LocalSessions || p.sessions[p.txn.Session] != nil || len(hello.Password) != jute.PasswordSize {
+	closing := slices.ContainsFunc(p.closings, func(c closing) bool { return c.session == p.txn.Session })
+	if !p.shared.LocalSessions || p.sessions[p.txn.Session] != nil || closing || len(hello.Password) != jute.PasswordSize {
 		prepare.Fail(&p.txn, jute.SessionExpired)
 		return
 	}
@@ -132,12 +147,6 @@ func (p *prep) checkSession(batch *chain.Batch) jute.Code {
 	return jute.OK
 }
 
-// close refuses the session's later writes in the step that lists its ephemerals.
-func (p *prep) close(request prepare.Request) {
-	delete(p.sessions, p.txn.Session)
-	p.preparer.Close(request)
-}
-
 func (p *prep) expire(ctx *stage.Context, lapses []session.Lapse) {
 	for _, lapse := range lapses {
 		s := p.sessions[lapse.Session]
@@ -145,16 +154,17 @@ func (p *prep) expire(ctx *stage.Context, lapses []session.Lapse) {
 			continue // closed or resumed meanwhile
 		}
 		if request, ok := p.begin(ctx, txn.Origin{Server: zab.NoServer}, lapse.Session); ok {
-			p.close(request)
+			ephemerals := p.close(ctx, request)
 			p.issue(nil)
-			p.logExpiry(ctx, lapse, s.owner)
+			logExpiry(ctx, lapse, s.owner, ephemerals)
+			metrics.SessionsExpired.Inc(ctx.Metrics())
 		}
 	}
 }
 
-func (p *prep) logExpiry(ctx *stage.Context, lapse session.Lapse, last owner) {
+func logExpiry(ctx *stage.Context, lapse session.Lapse, last owner, ephemerals int) {
 	line := ctx.Log().Info().Stringer("session", lapse.Session).Stringer("timeout", lapse.Timeout).
-		Stringer("silent", ctx.Now().Sub(lapse.Heard).Round(time.Millisecond)).Int("ephemerals", len(p.txn.Changes))
+		Stringer("silent", ctx.Now().Sub(lapse.Heard).Round(time.Millisecond)).Int("ephemerals", ephemerals)
 	if last.server != zab.NoServer {
 		line.Str("client", last.host).Stringer("member", last.server)
 	}

@@ -57,11 +57,8 @@ func (r *reconfigurer) change(request jute.ReconfigRequest, zxid zab.Zxid) (*zab
 		return parseMembers(request.NewMembers, zxid)
 	}
 	joining, leaving := splitList(request.Joining), splitList(request.Leaving)
-	switch {
-	case r.latest.Grouped:
+	if r.latest.Grouped {
 		return nil, badMembership("a membership with groups can only be replaced whole")
-	case len(joining)+len(leaving) == 0:
-		return nil, badMembership("it names no change")
 	}
 	members := map[zab.ServerID]zab.Member{}
 	for _, member := range r.latest.Members {

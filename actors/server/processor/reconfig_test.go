@@ -27,7 +27,7 @@ func TestReconfigPlan(t *testing.T) {
 		"whole":           {request: jute.ReconfigRequest{NewMembers: line(2) + "," + line(4) + ",version=5"}, voters: "[2 4]"},
 		"pending":         {request: jute.ReconfigRequest{Leaving: "x"}, proposed: 9, want: jute.ReconfigInProgress},
 		"stale version":   {request: jute.ReconfigRequest{Leaving: "x", Version: 4}, want: jute.BadVersion},
-		"no change":       {want: jute.BadArguments},
+		"no change":       {voters: "[1 2 3]"},
 		"bad line":        {request: jute.ReconfigRequest{Joining: "nonsense"}, want: jute.BadArguments},
 		"bad whole":       {request: jute.ReconfigRequest{NewMembers: "nonsense"}, want: jute.BadArguments},
 		"no client port":  {request: jute.ReconfigRequest{Joining: "server.4=host4:2888:3888"}, want: jute.BadArguments},

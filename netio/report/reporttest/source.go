@@ -124,6 +124,17 @@ func (s *Source) Sessions() []report.Session { return s.read().Sessions }
 // Watches implements report.Source.
 func (s *Source) Watches() []report.Watch { return s.read().Watches }
 
+// WatchSummary counts the watches.
+func (s *Source) WatchSummary() report.WatchSummary {
+	watches := s.Watches()
+	byPath := report.WatchesByPath(watches)
+	summary := report.WatchSummary{Sessions: len(report.WatchesBySession(watches)), Paths: len(byPath)}
+	for _, sessions := range byPath {
+		summary.Total += len(sessions)
+	}
+	return summary
+}
+
 // Digest implements report.Source.
 func (s *Source) Digest() (zab.Zxid, uint64, error) { return s.Stats().Zxid, 7542382369, nil }
 

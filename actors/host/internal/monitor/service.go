@@ -73,6 +73,9 @@ func (m *Monitor) Sessions() []report.Session {
 // Watches lists the watches on data.
 func (m *Monitor) Watches() []report.Watch { return m.server.Watches() }
 
+// WatchSummary counts them.
+func (m *Monitor) WatchSummary() report.WatchSummary { return m.server.WatchSummary() }
+
 // Digest is the tree's checksum, and the zxid that it belongs to.
 func (m *Monitor) Digest() (zab.Zxid, uint64, error) {
 	t := m.server.Tree()

@@ -10,6 +10,7 @@ import (
 
 	"github.com/troupe-zk/troupe/actors/server/internal/answer"
 	"github.com/troupe-zk/troupe/actors/stage"
+	"github.com/troupe-zk/troupe/netio/metrics"
 )
 
 // Reason is why a connection closes. As a message, it tells one to. The zero value
@@ -92,12 +93,16 @@ func (t *Throttle) Log(ctx *stage.Context, level zerolog.Level, kind, subject st
 	return event
 }
 
+var longListings = metrics.NewKeyed(metrics.KindGauge, "troupe_long_listing_bytes", "path",
+	"The size of each list of children, as of the last time that it was over four fifths of jute.maxbuffer.")
+
 // Conclude acts on the outcome of a read, and says why the connection must close,
 // if it must.
 func (s *Shared) Conclude(ctx *stage.Context, reader *answer.Reader, outcome answer.Outcome) Reason {
 	switch outcome {
 	case answer.LongListing:
 		listing := reader.Listing
+		longListings.Set(ctx.Metrics(), listing.Path, int64(listing.Bytes))
 		s.Throttle.Log(ctx, zerolog.WarnLevel, "long listing", listing.Path).
 			Str("path", listing.Path).Int("bytes", listing.Bytes).Int("jute.maxbuffer", s.MaxBuffer).
 			Msg("a list of children is near or over jute.maxbuffer, beyond which clients hang up and see only a lost connection; " +

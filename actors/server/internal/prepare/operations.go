@@ -88,7 +88,7 @@ func (p *Preparer) create(r *Request, op *jute.Op) jute.Code {
 	switch {
 	case !parent.exists:
 		return jute.NoNode
-	case !r.Caller.May(jute.PermCreate, parent.acl):
+	case !r.may(jute.PermCreate, parent.acl):
 		return jute.NoAuth
 	case jute.ValidatePath(path) != nil:
 		return jute.BadArguments
@@ -120,7 +120,7 @@ func (p *Preparer) delete(r *Request, op *jute.Op) jute.Code {
 		return jute.BadArguments
 	case !parent.exists:
 		return jute.NoNode
-	case !r.Caller.May(jute.PermDelete, parent.acl):
+	case !r.may(jute.PermDelete, parent.acl):
 		return jute.NoAuth
 	case !node.exists:
 		return jute.NoNode
@@ -159,7 +159,7 @@ func (p *Preparer) target(r *Request, path string, perm jute.Perm) (outline, jut
 		return node, jute.BadArguments
 	case !node.exists:
 		return node, jute.NoNode
-	case !r.Caller.May(perm, node.acl):
+	case !r.may(perm, node.acl):
 		return node, jute.NoAuth
 	default:
 		return node, jute.OK

@@ -49,7 +49,13 @@ type Request struct {
 	Local bool
 
 	// aclRoom is how many more bytes of ACLs the transaction may hold.
-	aclRoom int
+	aclRoom  int
+	verdicts acl.Verdicts
+}
+
+func (r *Request) may(perm jute.Perm, list []jute.ACL) bool {
+	allowed, _ := r.verdicts.May(r.Caller, perm, list)
+	return allowed
 }
 
 // An "auth" entry stands for all of a caller's identities. So that no record is
@@ -111,11 +117,17 @@ func typeByMode(op *jute.Op) {
 	}
 }
 
-// Close lists the deletes of a session's ephemeral nodes.
-func (p *Preparer) Close(r Request) {
-	r.Txn.Kind = txn.CloseSession
-	for _, path := range p.ephemerals(r.Txn.Session) {
-		p.remove(&r, path)
+// Ephemerals lists the nodes that a session will own, sorted.
+func (p *Preparer) Ephemerals(session jute.SessionID) []string { return p.ephemerals(session) }
+
+// Delete makes a transaction of that kind, which deletes those of the paths that its
+// session still owns.
+func (p *Preparer) Delete(r Request, kind txn.Kind, paths []string) {
+	r.Txn.Kind = kind
+	for _, path := range paths {
+		if p.get(path).owner == r.Txn.Session {
+			p.remove(&r, path)
+		}
 	}
 	p.keep()
 }

@@ -118,7 +118,7 @@ func TestAgainstANaiveModel(t *testing.T) {
 				catchUp(rapid.IntRange(0, len(waiting)).Draw(t, "applied"))
 				continue
 			case 1:
-				p.Close(begin(sessions[who]))
+				p.Delete(begin(sessions[who]), txn.CloseSession, p.Ephemerals(sessions[who]))
 				maps.DeleteFunc(m, func(_ string, n modelNode) bool { return n.owner == sessions[who] })
 				sessions[who] += 2
 				begin(sessions[who]).Txn.Kind = txn.OpenSession
