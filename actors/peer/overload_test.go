@@ -13,10 +13,8 @@ import (
 	"github.com/go-zookeeper/zk"
 
 	"github.com/troupe-zk/troupe/bench/expect"
-	"github.com/troupe-zk/troupe/bench/proxy"
 	"github.com/troupe-zk/troupe/bench/wire"
 	"github.com/troupe-zk/troupe/messages/jute"
-	"github.com/troupe-zk/troupe/messages/zab"
 )
 
 func nextCode(s *wire.Conn) jute.Code {
@@ -174,17 +172,10 @@ func TestReconnectStormLeavesNothingBehind(t *testing.T) {
 }
 
 func TestStalledFollowerHoldsNobodyUp(t *testing.T) {
-	relays := map[zab.ServerID]*proxy.Proxy{}
-	c := startCluster(t, EnsembleOptions{Configure: throughRelays(t, relays, func(self int) bool { return self == 1 })})
-	if c.leader().ID() == 1 {
-		expect.OK(t, c.StopPeer(1))
-		c.leader()
-		c.restart(1)
-	}
+	c, link := relayedFollower(t, nil)
 	leader := c.leader()
 	writer := connect(t, leader.Addr())
 	writer.create("/big", "", 0)
-	link := relays[zab.ServerID(leader.ID())]
 	link.Hold()
 	// More than the sockets' buffers hold.
 	const sets = 40

@@ -14,7 +14,7 @@ import (
 // batchOf spells requests as r (read), w (write) and s (sync), numbered from seq.
 func batchOf(conn, seq uint64, kinds string) *chain.Batch {
 	ops := map[rune]jute.OpCode{'r': jute.OpGetData, 'w': jute.OpSetData, 's': jute.OpSync}
-	batch := &chain.Batch{Batch: relay.Batch{Conn: conn}, Bytes: len(kinds)}
+	batch := &chain.Batch{Batch: relay.Batch{Conn: conn}, Bytes: len(kinds), Client: new(chain.Registry).NewClient(nil, conn, true, nil)}
 	for i, kind := range kinds {
 		batch.Requests = append(batch.Requests, relay.Request{Seq: seq + uint64(i), Op: ops[kind], Upstream: kind != 'r'})
 	}
@@ -23,7 +23,8 @@ func batchOf(conn, seq uint64, kinds string) *chain.Batch {
 
 func record(zxid zab.Zxid) *zab.Record { return &zab.Record{Zxid: zxid} }
 
-// expectSteps takes the steps so far, spelt as CONN.SEQ, @ZXID or both.
+// expectSteps takes the steps so far, spelt as CONN.SEQ, @ZXID or both. An abandoned
+// request ends in !.
 func expectSteps(t *testing.T, o *order, want string) {
 	t.Helper()
 	var spelt []string
@@ -34,6 +35,9 @@ func expectSteps(t *testing.T, o *order, want string) {
 		}
 		if s.record != nil {
 			text += fmt.Sprintf("@%d", s.record.Zxid)
+		}
+		if s.verdict == verdictAbandoned {
+			text += "!"
 		}
 		spelt = append(spelt, text)
 	}
