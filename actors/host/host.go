@@ -110,7 +110,7 @@ func (h *Server) startHTTP(source admin.Source, s secrets) (err error) {
 		if h.config.IsSet("admin.serverAddress") {
 			opts.Host = a.HTTP.Host
 		}
-		opts.HTTPS = admin.HTTPS{Credentials: s.admin, AlsoPlain: !a.HTTPS.AdminOnly}
+		opts.HTTPS = admin.HTTPS{Credentials: s.admin, AlsoPlain: !a.HTTPS.AdminOnly, Clients: s.clients}
 		if h.admin, err = admin.Start(source, opts); err != nil {
 			return fmt.Errorf("admin.serverPort: %w", err)
 		}

@@ -147,7 +147,7 @@ func (r *loginReader) memberCallers(self memberauth.Self) (memberauth.Callers, e
 		if err == nil && len(users) == 0 {
 			err = r.inSection(section, errors.New(`no member could log in; add user_NAME="password"`))
 		}
-		return memberauth.PasswordCallers(users), err
+		return memberauth.PasswordCallers(users, hostsOf(r.config.Membership)), err
 	}
 	callers := memberauth.KerberosCallers{Canonical: r.config.Auth.Kerberos.CanonicalHosts}
 	if own, ok := self.(memberauth.Kerberos); ok {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/troupe-zk/troupe/actors/server"
+	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/netio"
 	"github.com/troupe-zk/troupe/netio/memberauth"
 	"github.com/troupe-zk/troupe/netio/multiaddr"
@@ -29,8 +30,12 @@ func (h *Server) peers(s secrets) netio.Network {
 }
 
 // memberHosts lists the hosts of each server line in force.
-func (h *Server) memberHosts() (lines [][]string) {
-	if membership := cmp.Or(h.published.Get().Config, h.config.Membership); membership != nil {
+func (h *Server) memberHosts() [][]string {
+	return hostsOf(cmp.Or(h.published.Get().Config, h.config.Membership))
+}
+
+func hostsOf(membership *zab.Membership) (lines [][]string) {
+	if membership != nil {
 		for _, member := range membership.Members {
 			lines = append(lines, multiaddr.Hosts(member.PeerAddr()))
 		}

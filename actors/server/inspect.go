@@ -31,7 +31,8 @@ func (s *Server) DigestMismatches() uint64 { return s.service.processors.DigestM
 // Caller is an outsider with these identities, as ACLs see it.
 func (s *Server) Caller(ids ...jute.ID) acl.Caller {
 	for _, id := range ids {
-		if id.Scheme == acl.Digest && id.ID == s.service.shared.SuperDigest {
+		if id.Scheme == acl.Digest && id.ID == s.service.shared.SuperDigest ||
+			id.Scheme == acl.X509 && id.ID != "" && id.ID == s.service.shared.X509SuperUser {
 			return s.service.shared.Caller([]jute.ID{{Scheme: acl.Super}})
 		}
 	}

@@ -37,6 +37,7 @@ type Source interface {
 	Events() []report.Event
 	// Authorize returns nil if the credential holds every right on the root
 	// node, ErrNotAuthorized if it holds less, and another error if it is no good.
+	// For x509 the credential is the subject of a certificate that has been checked.
 	Authorize(scheme string, credential []byte, from netip.Addr) error
 	// Snapshot writes a snapshot into the data directory and opens it.
 	Snapshot() (Snapshot, error)
@@ -121,6 +122,7 @@ func Start(src Source, opts Options) (*Server, error) {
 		MaxHeaderBytes: maxHeaderBytes,
 		ErrorLog:       log.New(opts.Log, "", 0),
 		BaseContext:    func(net.Listener) context.Context { return ctx },
+		ConnContext:    withConn,
 		ConnState:      s.track,
 	}
 	s.running.Go(func() {

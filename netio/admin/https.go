@@ -2,10 +2,12 @@ package admin
 
 import (
 	"bufio"
+	"context"
 	"crypto/tls"
 	"errors"
 	"io"
 	"net"
+	"net/http"
 	"sync"
 	"time"
 
@@ -19,6 +21,9 @@ type HTTPS struct {
 	Credentials *certs.Credentials
 	// AlsoPlain admits callers without TLS too: port unification.
 	AlsoPlain bool
+	// Clients is the TLS of the client port. Its trust store decides whose
+	// certificate gives an x509 identity, there as here.
+	Clients *certs.Credentials
 }
 
 // handshakeWarnings is how many failed handshakes are logged in a minute.
@@ -29,6 +34,27 @@ func (h HTTPS) wrap(listener net.Listener, log zerolog.Logger) net.Listener {
 		return listener
 	}
 	return &secureListener{listener, h, log.Sample(&zerolog.BurstSampler{Burst: handshakeWarnings, Period: time.Minute})}
+}
+
+type connKey struct{}
+
+func withConn(ctx context.Context, conn net.Conn) context.Context {
+	return context.WithValue(ctx, connKey{}, conn)
+}
+
+// subject is the x509 identity of a request's caller.
+func (h HTTPS) subject(r *http.Request) (string, error) {
+	if conn, ok := r.Context().Value(connKey{}).(*secureConn); ok {
+		stream, _ := conn.stream()
+		if session, ok := stream.(*tls.Conn); ok {
+			chain := session.ConnectionState().PeerCertificates
+			if err := h.Clients.VerifyCaller(chain); err != nil {
+				return "", err
+			}
+			return certs.SubjectName(chain[0]), nil
+		}
+	}
+	return "", errors.New("the x509 scheme needs HTTPS")
 }
 
 type secureListener struct {

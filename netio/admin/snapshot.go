@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/troupe-zk/troupe/messages/acl"
 )
 
 // authorize demands every right on the root node, as Apache does of the commands
@@ -20,6 +22,9 @@ func (h *commandHandler) authorize(w http.ResponseWriter, r *http.Request, name 
 	}
 	scheme, credential, _ := strings.Cut(header, " ")
 	from, err := netip.ParseAddrPort(r.RemoteAddr)
+	if err == nil && scheme == acl.X509 {
+		credential, err = h.opts.HTTPS.subject(r)
+	}
 	if err == nil {
 		err = h.src.Authorize(scheme, []byte(credential), from.Addr().Unmap())
 	}

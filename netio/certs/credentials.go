@@ -98,8 +98,16 @@ func (c *Credentials) ClientConfig(host string) *tls.Config {
 	return config
 }
 
-func (c *Credentials) verifyServer(chain []*x509.Certificate, host string) error {
-	options := x509.VerifyOptions{Roots: c.trusted.current(&c.options.Log), Intermediates: x509.NewCertPool()}
+// VerifyCaller checks a chain whose holder has shown it on another port.
+func (c *Credentials) VerifyCaller(chain []*x509.Certificate) error {
+	if c == nil || c.options.TrustStore.Path == "" || len(chain) == 0 {
+		return errors.New("there is no certificate, or no trust store to check it with")
+	}
+	return c.verifyChain(chain, x509.ExtKeyUsageClientAuth)
+}
+
+func (c *Credentials) verifyChain(chain []*x509.Certificate, usage x509.ExtKeyUsage) error {
+	options := x509.VerifyOptions{Roots: c.trusted.current(&c.options.Log), Intermediates: x509.NewCertPool(), KeyUsages: []x509.ExtKeyUsage{usage}}
 	for _, issuer := range chain[1:] {
 		options.Intermediates.AddCert(issuer)
 	}
@@ -107,7 +115,11 @@ func (c *Credentials) verifyServer(chain []*x509.Certificate, host string) error
 	if err != nil {
 		return fmt.Errorf("the certificate %q is not trusted: %w", chain[0].Subject, err)
 	}
-	if err := c.options.Revocation.Check(verified); err != nil || c.options.AnyHost {
+	return c.options.Revocation.Check(verified)
+}
+
+func (c *Credentials) verifyServer(chain []*x509.Certificate, host string) error {
+	if err := c.verifyChain(chain, x509.ExtKeyUsageServerAuth); err != nil || c.options.AnyHost {
 		return err
 	}
 	return VerifyHost(chain[0], host)

@@ -56,20 +56,29 @@ func (n *network) hostsOf(is func(host string) bool) (hosts []string) {
 	return hosts
 }
 
-// PasswordCallers admits users by DIGEST-MD5. One that is named after a host of
-// a server line may claim only that line, and any other is shared by all members.
-func PasswordCallers(users map[string]string) Callers {
-	return passwordCallers{sasl.Passwords{Service: sasl.ForMembers, Users: users}}
+// PasswordCallers admits users by DIGEST-MD5. If each of several lines has a user
+// named after its host, a user may claim only that line. Otherwise the users are
+// shared, as in Apache, even one whose name happens to be a host's.
+func PasswordCallers(users map[string]string, lines [][]string) Callers {
+	hasUser := func(host string) bool { _, has := users[host]; return has }
+	lacksUser := func(line []string) bool { return !slices.ContainsFunc(line, hasUser) }
+	return passwordCallers{
+		Passwords: sasl.Passwords{Service: sasl.ForMembers, Users: users},
+		shared:    len(lines) < 2 || slices.ContainsFunc(lines, lacksUser),
+	}
 }
 
-type passwordCallers struct{ sasl.Passwords }
+type passwordCallers struct {
+	sasl.Passwords
+	shared bool
+}
 
-func (passwordCallers) place(n *network, user string) (*caller, error) {
+func (p passwordCallers) place(n *network, user string) (*caller, error) {
 	hosts := n.hostsOf(sameHost(user))
-	if hosts != nil {
-		return &caller{user: user, hosts: hosts}, nil
+	if hosts == nil && !p.shared {
+		return nil, sasl.Faultf("each member logs in under the host of its server line, and no line has %q; add a new member with reconfig before it connects", user)
 	}
-	return &caller{user: user, anyLine: true}, nil
+	return &caller{user: user, hosts: hosts, anyLine: p.shared}, nil
 }
 
 // Password logs in by DIGEST-MD5.

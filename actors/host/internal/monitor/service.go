@@ -94,6 +94,8 @@ func (m *Monitor) Authorize(scheme string, credential []byte, from netip.Addr) e
 			return errors.New("the digest scheme is turned off")
 		}
 		id = m.server.Digests().ID(string(credential))
+	case acl.X509:
+		id = jute.ID{Scheme: acl.X509, ID: string(credential)}
 	case acl.IP:
 		id = jute.ID{Scheme: acl.IP, ID: from.WithZone("").String()}
 	default:
