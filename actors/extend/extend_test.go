@@ -18,7 +18,10 @@ import (
 	"github.com/troupe-zk/troupe/messages/jute"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	serveIfAsked()
+	goleak.VerifyTestMain(m)
+}
 
 func start(t *testing.T, opts peer.Options) (*peer.Peer, *client.Client) {
 	p, err := peer.Start(opts)

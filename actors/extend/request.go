@@ -1,27 +1,66 @@
 package extend
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
+	"time"
+
+	"github.com/troupe-zk/troupe/actors/client"
 )
 
 // Request is a client's request before the server has checked it: its paths may
 // be invalid or missing, and the client may lack the rights.
+//
+// An actor answers it with Pass or Refuse: at once, on a later message, or from
+// another actor. Until then the session's next request waits, and other sessions'
+// come. The first answer counts, and changes made after it are ignored.
 type Request struct {
 	Session int64
 	// Identities are those that the connection had when it sent the request.
 	Identities []Identity
 	// Ops holds one operation, or those of a multi, which are passed or refused
-	// together. A processor may change their Path and Data, and nothing else.
+	// together. A processor may change their Path, Data and ACL, and nothing else.
 	Ops []Op
-	// Later defers the verdict. Call it before returning nil; then call answer,
-	// from any goroutine, with what would have been returned. Meanwhile the
-	// processor is handed other sessions' requests, and this session's wait.
+	// Tree shows the nodes, until the request is answered.
+	Tree Tree
+	// WantReply, if an actor at OnRequest sets it before Pass, brings that actor
+	// the Reply before the client gets it.
+	WantReply bool
+	// Later defers a function's verdict. Call it before returning nil; then call
+	// answer, from any goroutine, with what would have been returned. Pass and
+	// Refuse go through it too, so a test of an actor can set it to catch them.
 	Later func() (answer func(error))
 }
 
+// Pass sends the request on its way, with the changes made to it.
+func (r *Request) Pass() { r.Later()(nil) }
+
+// Refuse answers the client with an error: the Refusal in reason, or else
+// BadArguments. The reason's text goes to the server's log.
+func (r *Request) Refuse(reason error) { r.Later()(cmp.Or[error](reason, BadArguments)) }
+
+// Tree reads nodes, whatever their ACLs. Its methods return copies, or NoNode.
+//
+// At OnRequest it shows what this member has applied. At BeforeProposal it shows
+// that with every write that has passed the processor, applied yet or not, and it
+// fails with another error once the member has ceased to lead.
+type Tree interface {
+	Node(path string) (Node, error)
+	// Children returns the sorted names of a node's children.
+	Children(path string) ([]string, error)
+}
+
+// Node is what a Tree holds at one path.
+type Node struct {
+	Data []byte
+	ACL  []client.ACL
+	Stat client.Stat
+}
+
 // Identity is one of a connection's identities, such as "ip" and "10.0.0.1".
-// A digest identity shows only the user's name.
+// A digest identity shows only the user's name. The client that a processor gets
+// from its Env has the scheme "processor", with that processor's name.
 type Identity struct{ Scheme, ID string }
 
 // Op is one operation of a request, or one change made by a transaction.
@@ -30,6 +69,17 @@ type Op struct {
 	Path string
 	// Data is the value of a Create or a SetData. It is the processor's own copy.
 	Data []byte
+
+	// The rest is set only in requests.
+
+	// ACL is that of a Create or a SetACL. Setting it to nil changes nothing.
+	ACL []client.ACL `json:",omitzero"`
+	// Version is the one that a Delete, SetData, SetACL or Check expects, or
+	// client.AnyVersion.
+	Version int32 `json:",omitzero"`
+	// Ephemeral, Sequential, Container and TTL say what a Create makes.
+	Ephemeral, Sequential, Container bool          `json:",omitzero"`
+	TTL                              time.Duration `json:",omitzero"`
 }
 
 // Under reports whether the operation's path is root or lies below it.
@@ -65,6 +115,11 @@ const (
 	AddWatch         Kind = "addWatch"
 )
 
+// ManageWatch names watches that a client checks, removes, or sets again on a new
+// connection. OnRequest sees it so that a processor which changes paths can change
+// these too. Refusing it has no effect.
+const ManageWatch Kind = "manageWatch"
+
 // The kinds that occur only in transactions, and have no path.
 const (
 	OpenSession  Kind = "createSession"
@@ -82,6 +137,7 @@ const (
 	NoNode        Refusal = -101
 	NoAuth        Refusal = -102
 	QuotaExceeded Refusal = -125
+	Throttled     Refusal = -127
 )
 
 func (r Refusal) Error() string { return "refused with ZooKeeper error " + strconv.Itoa(int(r)) }

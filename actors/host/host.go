@@ -78,7 +78,9 @@ func (h *Server) start(processors []extend.Processor) error {
 		Member:     h.memberOptions(secrets),
 		Settings:   serverSettings(h.config, secrets),
 		Processors: withTimeout(processors, h.config.Features.ProcessorTimeout),
-		Network:    clientNetwork{h.plainClients(secrets), h.config},
+
+		ProcessorSettings: h.config.ProcessorSettings(),
+		Network:           clientNetwork{h.plainClients(secrets), h.config},
 	}
 	if opts.Listeners, err = h.listen(secrets); err != nil {
 		return err
@@ -123,8 +125,9 @@ func (h *Server) startHTTP(source admin.Source, s secrets) (err error) {
 
 func (h *Server) release() {
 	if h.server != nil {
-		h.Stop()
+		h.server.Stop()
 		<-h.server.Done()
+		h.server.Users().Wait()
 	}
 	h.admin.Close()
 	h.metrics.Close()
@@ -141,12 +144,23 @@ func (h *Server) logAddrs(event *zerolog.Event) {
 }
 
 // Stop begins a planned stop, in which a leader hands over first.
-func (h *Server) Stop() { h.stopping.Do(h.server.Stop) }
+func (h *Server) Stop() {
+	h.stopping.Do(func() {
+		if !h.server.Users().HasActors() || !h.server.Serving() {
+			h.server.Stop()
+			return
+		}
+		go func() {
+			h.server.Users().Dismiss()
+			h.server.Stop()
+		}()
+	})
+}
 
 // Kill cuts every connection and then stops, so that to the others it is a crash.
 func (h *Server) Kill() {
 	h.tcp.Cut()
-	h.Stop()
+	h.stopping.Do(h.server.Stop)
 }
 
 // Done is closed when the server has stopped and all that it held is free.

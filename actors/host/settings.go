@@ -67,8 +67,9 @@ func serverSettings(c *zoocfg.Config, s secrets) server.Settings {
 func withTimeout(processors []extend.Processor, timeout time.Duration) []extend.Processor {
 	processors = slices.Clone(processors)
 	for i := range processors {
-		if timeout > 0 && processors[i].AfterCommit == nil {
-			processors[i].Timeout = timeout
+		p := &processors[i]
+		if timeout > 0 && p.AfterCommit == nil && p.Place != extend.AfterCommit {
+			p.Timeout = timeout
 		}
 	}
 	return processors

@@ -28,7 +28,8 @@ type EnsembleOptions struct {
 	Dir string
 	// Settings are keys of zoo.cfg for every member.
 	Settings map[string]string
-	// Processors run on every member, so they may be called concurrently.
+	// Processors run on every member. Each spawns an actor of its own from Props,
+	// but all share a function, and may call it at the same time.
 	Processors []extend.Processor
 	// Configure, if set, may change a member's options each time it starts.
 	Configure func(id int, opts *Options)

@@ -2,11 +2,9 @@ package server
 
 import (
 	"cmp"
-	"fmt"
 	"io"
 	"net/netip"
 	"runtime"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -42,6 +40,8 @@ type Options struct {
 	// Word answers a four-letter word, and may block. Nil closes the socket.
 	Word       func(request []byte) []byte
 	Processors []extend.Processor
+	// ProcessorSettings holds NAME.KEY and VALUE for each processor.NAME.KEY=VALUE.
+	ProcessorSettings map[string]string
 }
 
 // Server is a running server. Its methods may be called from any goroutine.
@@ -51,7 +51,6 @@ type Server struct {
 	stage     *stage.Stage
 	published *status.Published
 	service   *service
-	quit      func()
 	stopping  sync.Once
 }
 
@@ -62,43 +61,32 @@ func Start(st *stage.Stage, opts Options) (*Server, error) {
 		own, _ = opts.Member.Config.Member(opts.Member.Self)
 	}
 	ports := connection.NewPorts(opts.Listeners, opts.Network, own)
-	if err := checkProcessors(opts.Processors); err != nil {
-		ports.Close()
-		return nil, err
-	}
 	opts.Member.Timing = opts.Member.Timing.WithDefaults()
 	shared := &chain.Shared{
 		Settings: opts.WithDefaults(opts.Member.Timing.Tick), Tree: tree.New(),
 		Self: opts.Member.Self, Tick: opts.Member.Timing.Tick, Suspicion: opts.Member.Timing.Suspicion, Reconfig: opts.Member.Reconfig,
 	}
-	quit := make(chan struct{})
 	opts.Member.Published = cmp.Or(opts.Member.Published, new(status.Published))
-	s := &Server{stage: st, published: opts.Member.Published, quit: sync.OnceFunc(func() { close(quit) }), service: &service{
-		Machine: shared.Tree, shared: shared, users: opts.Processors,
-		userEnv:    extension.Env{Clock: st.Clock(), Quit: quit, MaxRequest: shared.MaxBuffer},
-		clients:    connection.Options{Shared: shared, Ports: ports, Meter: new(connection.Meter), Word: opts.Word, LargeReads: max(1, runtime.GOMAXPROCS(0)/2)},
-		processors: processor.Options{Shared: shared},
-	}}
-	var err error
+	s := &Server{stage: st, published: opts.Member.Published}
+	users, err := extension.New(opts.Processors, extension.Options{
+		Stage: st, Shared: shared, Settings: opts.ProcessorSettings, Role: s.role, Dial: s.dialOwn,
+	})
+	if err != nil {
+		ports.Close()
+		return nil, err
+	}
+	s.service = &service{
+		Machine: shared.Tree, shared: shared, users: users,
+		clients: connection.Options{
+			Shared: shared, Ports: ports, Meter: new(connection.Meter), Users: users, Word: opts.Word, LargeReads: max(1, runtime.GOMAXPROCS(0)/2),
+		},
+		processors: processor.Options{Shared: shared, Users: users},
+	}
 	if s.Peer, err = quorum.Start(st, opts.Member, s.service); err != nil {
 		ports.Close()
 		return nil, err
 	}
 	return s, nil
-}
-
-func checkProcessors(processors []extend.Processor) error {
-	named := map[string]bool{}
-	for _, p := range processors {
-		if err := p.Validate(); err != nil {
-			return err
-		}
-		if named[p.Name] {
-			return fmt.Errorf("two processors are named %q", p.Name)
-		}
-		named[p.Name] = true
-	}
-	return nil
 }
 
 // drainLimit bounds how long a planned stop waits for its clients' last replies.
@@ -110,10 +98,7 @@ const drainLimit = time.Second
 func (s *Server) Stop() {
 	s.service.clients.Ports.Close()
 	s.stopping.Do(func() {
-		stop := func() {
-			s.quit()
-			s.Peer.Stop()
-		}
+		stop := s.Peer.Stop
 		if !s.Serving() {
 			stop()
 			return
@@ -145,8 +130,7 @@ func (s *Server) Serving() bool {
 type service struct {
 	contract.Machine
 	shared     *chain.Shared
-	users      []extend.Processor
-	userEnv    extension.Env
+	users      *extension.Processors
 	clients    connection.Options
 	processors processor.Options
 
@@ -156,17 +140,7 @@ type service struct {
 }
 
 func (s *service) Boot(ctx *stage.Context) []*stage.Ref {
-	// Each interceptor is given the one behind it, so they are spawned last first.
-	for _, p := range slices.Backward(s.users) {
-		switch {
-		case p.OnRequest != nil:
-			s.shared.OnRequest = ctx.Spawn(extension.Interceptor(s.userEnv, p, s.shared.OnRequest))
-		case p.BeforeProposal != nil:
-			s.shared.BeforeProposal = ctx.Spawn(extension.Interceptor(s.userEnv, p, s.shared.BeforeProposal))
-		default:
-			s.processors.Subscribers = append(s.processors.Subscribers, extension.Subscribe(ctx, s.userEnv, p))
-		}
-	}
+	s.users.Boot(ctx)
 	s.shared.Clients = ctx.Spawn(connection.Clients(&s.clients))
 	s.booted.Store(true)
 	return []*stage.Ref{s.shared.Clients}
@@ -199,4 +173,5 @@ func (s *service) End(ctx *stage.Context) {
 	tenure := s.tenure.Load()
 	tenure.Close()
 	ctx.Send(s.shared.Clients, chain.Ended{Tenure: tenure})
+	s.users.Announce(ctx, tenure)
 }

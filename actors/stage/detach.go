@@ -16,3 +16,8 @@ func (s *Stage) SpawnDetached(under *Ref, spec Spec, exited func(error)) *Ref {
 // NoteFailure counts and lists a failure that the stage's supervision has no part
 // in. Any goroutine may call it.
 func (r *Ref) NoteFailure(err error) { r.stage.noteFailure(r, err) }
+
+// Carrier is a message that brings another to a user's actor, and is counted as that.
+type Carrier interface {
+	Content() Message
+}

@@ -47,16 +47,20 @@ const registryShards = 4
 
 // NewSystem makes an actor system that starts no goroutine.
 func NewSystem(log zerolog.Logger) *System {
+	return &System{NewActorSystem(slog.New(zerolog.NewSlogHandler(log.Level(max(log.GetLevel(), zerolog.WarnLevel)))))}
+}
+
+// NewActorSystem is NewSystem for actors that are not the stage's. Nothing
+// subscribes to its events.
+func NewActorSystem(log *slog.Logger) *actor.ActorSystem {
 	system := actor.NewActorSystem(
 		actor.WithDeadLetterThrottleCount(0),
-		actor.WithLoggerFactory(func(*actor.ActorSystem) *slog.Logger {
-			return slog.New(zerolog.NewSlogHandler(log.Level(max(log.GetLevel(), zerolog.WarnLevel))))
-		}))
+		actor.WithLoggerFactory(func(*actor.ActorSystem) *slog.Logger { return log }))
 	// The stock subscriber logs dead letters from a goroutine on the real clock.
 	system.EventStream = eventstream.NewEventStream()
 	registry := system.ProcessRegistry.LocalPIDs
 	registry.LocalPIDs = slices.Clone(registry.LocalPIDs[:registryShards])
-	return &System{system}
+	return system
 }
 
 // Stage is one supervision tree's surroundings.

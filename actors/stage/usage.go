@@ -55,6 +55,8 @@ func content(msg Message) Message {
 		return wrapper.msg
 	case *actor.MessageEnvelope:
 		return wrapper.Message
+	case Carrier:
+		return wrapper.Content()
 	}
 	return msg
 }

@@ -91,6 +91,7 @@ func featureSettings(f *Features) []setting {
 		{"localSessionsEnabled", "false", boolean(&f.LocalSessions), "Keep new sessions on one server, without a write"},
 		{"localSessionsUpgradingEnabled", "false", boolean(&f.UpgradeSessions), "Make a local session global when it creates an ephemeral node"},
 		{"processor.timeoutMs", "0", millis(&f.ProcessorTimeout, 0), "Troupe only. Ms that a [user's processor](extending.md) may hold a request before it fails; 0 leaves it to each processor"},
+		{"processor.*", "", value{secret: true}, "Troupe only. `processor.NAME.KEY=VALUE` is a setting for the [user's processor](extending.md) of that name. Its value is never shown"},
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/troupe-zk/troupe/actors/server/extension"
 	"github.com/troupe-zk/troupe/actors/server/internal/chain"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -23,6 +24,7 @@ type Options struct {
 	*chain.Shared
 	Ports *Ports
 	Meter *Meter
+	Users *extension.Processors
 	// Word answers a four-letter word, and may block. Nil closes the socket.
 	Word func(request []byte) []byte
 	// LargeReads is how many large reads may run at a time.
@@ -147,10 +149,10 @@ func (c *clients) Flush(ctx *stage.Context) error {
 
 func (c *clients) accept(ctx *stage.Context, a accepted) {
 	host := a.conn.RemoteAddr().Addr().Unmap()
-	switch {
-	case c.opts.MaxClientCnxns > 0 && c.perHost[host] >= c.opts.MaxClientCnxns:
+	switch own := isOwn(a.conn); {
+	case !own && c.opts.MaxClientCnxns > 0 && c.perHost[host] >= c.opts.MaxClientCnxns:
 		c.refuse(ctx, a, "maxClientCnxns", c.opts.MaxClientCnxns)
-	case c.opts.MaxCnxns > 0 && len(c.open) >= c.opts.MaxCnxns:
+	case !own && c.opts.MaxCnxns > 0 && len(c.open) >= c.opts.MaxCnxns:
 		c.refuse(ctx, a, "maxCnxns", c.opts.MaxCnxns)
 	default:
 		c.accepted++

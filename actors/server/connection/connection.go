@@ -9,6 +9,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/troupe-zk/troupe/actors/server/extension"
 	"github.com/troupe-zk/troupe/actors/server/internal/chain"
 	"github.com/troupe-zk/troupe/actors/server/session"
 	"github.com/troupe-zk/troupe/actors/stage"
@@ -80,6 +81,8 @@ type connection struct {
 	session  chain.Opened
 	local    bool
 	identity identity
+	// passage is nil unless users' processors see the requests.
+	passage *extension.Passage
 
 	// client is nil until the handshake has a tenure to go to.
 	client   *chain.Client
@@ -108,6 +111,9 @@ func (c *connection) Receive(ctx *stage.Context, msg stage.Message) error {
 		c.onOutput(ctx, m)
 	case chain.Admitted:
 		c.unadmitted = nil
+	case extension.Returned:
+		c.passage.Receive(m)
+		c.output() // so that a write follows
 	case proceed:
 		c.proceeding = false
 	case wakeDue:
@@ -247,8 +253,8 @@ func (c *connection) send(ctx *stage.Context, now stage.Instant) (relieved bool)
 	if why := c.backlog.excess(now, c.held()); why != (chain.Reason{}) {
 		c.abort(ctx, why)
 	} else if c.checkProof(ctx, now) {
-		c.write()
-		if c.phase == finishing && c.inflight.requests == 0 {
+		c.write(ctx)
+		if c.phase == finishing && c.inflight.requests == 0 && c.held() == 0 {
 			c.hangUp(ctx, chain.Routine("it has had its last reply"))
 		}
 	}
@@ -274,11 +280,14 @@ func (c *connection) output() *chain.Output {
 }
 
 // held is the size of what the socket has not been given yet.
-func (c *connection) held() int {
-	if c.out == nil {
-		return 0
+func (c *connection) held() (size int) {
+	if c.passage != nil {
+		size = c.passage.Held()
 	}
-	return c.out.Frames.Len()
+	if c.out != nil {
+		size += c.out.Frames.Len()
+	}
+	return size
 }
 
 // congested reports whether the client must read before it gets more replies.
@@ -288,8 +297,11 @@ func (c *connection) congested() bool {
 }
 
 // write is the only way to the socket.
-func (c *connection) write() {
-	if c.held() > 0 {
+func (c *connection) write(ctx *stage.Context) {
+	if c.out != nil && c.passage != nil {
+		c.passOutput(ctx)
+	}
+	if c.out != nil && c.out.Frames.Len() > 0 {
 		c.conn.Write(c.out.Frames.Bytes())
 	}
 	c.discardOutput()
@@ -365,7 +377,7 @@ func (c *connection) stop(ctx *stage.Context) {
 	}
 	// After a failure the buffer may end in half a frame.
 	if c.phase == closing && c.mayAnswer(ctx.Now()) {
-		c.write()
+		c.write(ctx)
 	}
 }
 

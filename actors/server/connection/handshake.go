@@ -51,10 +51,9 @@ func (c *connection) greet(ctx *stage.Context) {
 		c.setDeadline(ctx, max(parkLimit, c.opts.Tick/2), chain.Notable("it has seen more than this server has"))
 	}
 	c.phase, c.awaitingProof = opening, false
-	kept := c.tenure.Failover && c.opts.OnRequest == nil
-	c.client = c.opts.Registry.NewClient(ctx.Self(), ctx.Rand().Uint64(), kept, c.identity.ids)
+	c.client = c.opts.Registry.NewClient(ctx.Self(), ctx.Rand().Uint64(), c.tenure.Failover, c.identity.ids)
 	switch role := c.tenure.Role; {
-	case role == zab.Leading && c.opts.LeaderRefusesClients:
+	case role == zab.Leading && c.opts.LeaderRefusesClients && !isOwn(c.conn):
 		c.hangUp(ctx, chain.Routine("leaderServes is no"))
 	case role == zab.ReadOnly && !c.hello.ReadOnly:
 		c.hangUp(ctx, chain.Notable("the server is read-only, which the client does not accept"))
@@ -114,6 +113,7 @@ func (c *connection) readHello(ctx *stage.Context) bool {
 	c.turn.received++
 	c.hello.TimeoutMillis = int32(min(max(c.timeout(), c.opts.MinSessionTimeout), c.opts.MaxSessionTimeout).Milliseconds())
 	c.identity = newIdentity(&c.opts.Settings, c.conn)
+	c.identity.addOwn(c.conn)
 	return true
 }
 
@@ -204,6 +204,7 @@ func (c *connection) onOpened(ctx *stage.Context, opened chain.Opened) {
 	}
 	c.deadline.Stop()
 	c.phase, c.session, c.heard = serving, opened, true
+	c.passage = c.opts.Users.NewPassage(opened.Session)
 	if !c.local {
 		c.startGuard(ctx, c.asked)
 	}

@@ -19,7 +19,7 @@ const (
 
 // isOwnRead reports whether the connection can answer a request without the chain.
 func (c *connection) isOwnRead(r *relay.Request) bool {
-	return c.identity.trusted && r.Refusal == jute.OK && answer.IsRead(r.Op) && (c.opts.OnRequest == nil || r.Op == jute.OpPing)
+	return c.identity.trusted && r.Refusal == jute.OK && answer.IsRead(r.Op)
 }
 
 // answerReads answers the reads that have arrived, while nothing of this connection

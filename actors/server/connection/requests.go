@@ -33,6 +33,13 @@ var errShortFrame = errors.New("it sent a frame too short for a request")
 // peek returns the next request without consuming it. The request is false if
 // it has not all arrived.
 func (c *connection) peek() (r relay.Request, whole bool, err error) {
+	if c.passage != nil {
+		return c.peekPassed()
+	}
+	return c.peekFrame()
+}
+
+func (c *connection) peekFrame() (r relay.Request, whole bool, err error) {
 	frame, err := c.framer.Peek(c.opts.MaxBuffer)
 	if err != nil {
 		frame, err = c.peekOversize(err)
@@ -71,12 +78,21 @@ func (c *connection) next(ctx *stage.Context) (relay.Request, bool) {
 }
 
 func (c *connection) hasRequest() bool {
-	_, whole, err := c.peek()
-	return whole || err != nil
+	_, whole, err := c.peekFrame()
+	return whole || err != nil || c.passage != nil && c.passage.Busy()
+}
+
+func (c *connection) dropFrame(r *relay.Request) {
+	_, _ = c.framer.Next(headerSize + len(r.Body)) // peekFrame has checked it
 }
 
 func (c *connection) consume(r *relay.Request) {
-	_, _ = c.framer.Next(headerSize + len(r.Body)) // peek has checked it
+	if c.passage == nil || c.passage.Head() == nil {
+		c.dropFrame(r)
+	}
+	if c.passage != nil {
+		c.passage.Take(r)
+	}
 	c.turn.received++
 	c.turn.byOp[slotOf(r.Op)]++
 }
@@ -92,6 +108,9 @@ func (c *connection) serve(ctx *stage.Context) (more bool) {
 	}
 	if c.phase == serving && c.unadmitted == nil && c.tenure.Open() {
 		c.submit(ctx)
+	}
+	if c.phase == serving && c.passage != nil {
+		c.lend(ctx)
 	}
 	return more
 }
@@ -109,11 +128,8 @@ func (c *connection) submit(ctx *stage.Context) {
 		return
 	}
 	c.inflight.add(run{requests, replyBytes, c.arrived})
-	if c.unadmitted = c.newBatch(requests); c.opts.OnRequest == nil {
-		ctx.Send(c.tenure.Requests, c.unadmitted)
-	} else {
-		ctx.Send(c.opts.OnRequest, chain.Intercept{Batch: c.unadmitted, Tenure: c.tenure, Then: c.tenure.Requests, Sent: ctx.Now()})
-	}
+	c.unadmitted = c.newBatch(requests)
+	ctx.Send(c.tenure.Requests, c.unadmitted)
 }
 
 // gather consumes a batch's requests, and foresees the size of the replies to its
@@ -193,6 +209,7 @@ func (c *connection) route(r *relay.Request) {
 	case op == jute.OpAuth || op == jute.OpSASL:
 	case !c.identity.trusted:
 		r.Refusal = jute.SessionClosedRequireAuth
+	case r.Refusal != jute.OK: // by a user's processor
 	case answer.IsRead(op) || op == jute.OpCloseSession && c.local:
 	case op != jute.OpSync && !op.IsWrite() || op == jute.OpCreateSession || op == jute.OpDeleteContainer:
 		// The opcode is dropped, so that a client cannot pass for the server.
@@ -210,8 +227,10 @@ func (c *connection) route(r *relay.Request) {
 // isLast reports whether the socket closes after the request's reply.
 func isLast(r *relay.Request) bool {
 	switch r.Refusal {
-	case jute.Unimplemented, jute.AuthFailed, jute.SessionClosedRequireAuth:
+	case jute.AuthFailed, jute.SessionClosedRequireAuth:
 		return true
+	case jute.Unimplemented:
+		return r.Op == jute.OpError // and not refused so by a user's processor
 	}
 	return r.Op == jute.OpCloseSession
 }

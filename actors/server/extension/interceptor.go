@@ -1,233 +1,307 @@
 package extension
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
 	"sync/atomic"
 
-	"github.com/troupe-zk/troupe/actors/extend"
+	"github.com/rs/zerolog"
+
 	"github.com/troupe-zk/troupe/actors/server/internal/chain"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/jute"
+	"github.com/troupe-zk/troupe/messages/relay"
 )
 
-// maxWaitTimeouts is how many of a processor's timeouts a request may wait for
-// its turn. After that it is failed unseen, so that a slow processor's queue
-// cannot grow without end.
-const maxWaitTimeouts = 10
+const (
+	// maxWaitTimeouts is how many of a processor's timeouts a request may wait for
+	// its turn. After that it is failed unseen, so that a slow processor's queue
+	// cannot grow without end.
+	maxWaitTimeouts = 10
+	maxWaitLooks    = maxWaitTimeouts * looksPerTimeout
+	// After maxUnanswered questions in a row got no answer, the server is not ready.
+	// That lapses, since a server that is not ready may get no more requests.
+	maxUnanswered = 16
+)
 
-// Interceptor describes the actor of an OnRequest or BeforeProposal processor. It
-// takes chain.Intercept, and passes it to next, unless it is the last at its place.
-func Interceptor(env Env, p extend.Processor, next *stage.Ref) stage.Spec {
-	s := &interceptor{caller: newCaller(env, p, extend.DefaultTimeout), next: next, lanes: map[jute.SessionID][]*job{}}
-	if s.atEntry = p.OnRequest != nil; s.atEntry {
-		s.judge = p.OnRequest
-		return s.spec("entry", s)
-	}
-	s.judge = p.BeforeProposal
-	return s.spec("propose", s)
+var (
+	errBehind     = fmt.Errorf("it is over %d timeouts behind", maxWaitTimeouts)
+	errUnanswered = errors.New("it gave no answer")
+)
+
+// job is a run of one connection's requests or replies, on its way through the
+// processors at one place. It belongs to whoever received it last.
+type job interface {
+	// ask returns the job's questions for s, or nil if it has none.
+	ask(s *interceptor) *run
+	// conclude acts on an outcome.
+	conclude(q *question, o *outcome)
+	// pass sends on the job, or, if it can be split, what of it comes before a
+	// question that has yet to be concluded.
+	pass(ctx *stage.Context, s *interceptor, before *question)
 }
 
+// interceptor keeps a processor at OnRequest or BeforeProposal.
 type interceptor struct {
-	*caller
-	judge   func(*extend.Request) error
-	atEntry bool
-	next    *stage.Ref
+	*keeper
+	previous, next *interceptor
 
-	// lanes holds each session's batches in order. The first is either runnable,
-	// or waits for a late answer.
-	lanes    map[jute.SessionID][]*job
-	runnable []*job
+	runs    []*run
+	serials uint64
+	// lanes holds each session's runs in order, before the proposal. A connection
+	// keeps its own order, by lending one job at a time.
+	lanes map[jute.SessionID][]*run
+	// latest is the run that the user's actor took up last.
+	latest atomic.Pointer[run]
+	probes []*probe
 
-	passed, refused, failed uint64
+	unanswered, quietLooks int
+	trouble                string
 }
 
-// job is a batch on its way through.
-type job struct {
-	chain.Intercept
-	// index is the request in hand.
-	index  int
-	copied bool
-	// asked is the question that waits for its answer.
-	asked *question
+func addInterceptor(ctx *stage.Context, list []*interceptor, k *keeper) []*interceptor {
+	s := &interceptor{keeper: k, lanes: map[jute.SessionID][]*run{}}
+	if len(list) > 0 {
+		s.previous = list[len(list)-1]
+		s.previous.next = s
+	}
+	k.spawn(ctx, s)
+	return append(list, s)
 }
 
-// question is one call of the processor.
-type question struct {
-	job      *job
-	parsed   parsed
-	request  extend.Request
-	deferred atomic.Bool
-	cancel   func() bool
-}
-
-// lateAnswer is a deferred verdict, or the news that none came.
-type lateAnswer struct {
-	question         *question
-	verdict, failure error
-}
-
-func (s *interceptor) Receive(ctx *stage.Context, msg stage.Message) error {
-	switch msg := msg.(type) {
+func (s *interceptor) Receive(ctx *stage.Context, msg stage.Message) (err error) {
+	switch m := msg.(type) {
+	case *run:
+		s.visit(ctx, m)
+	case job:
+		if r := m.ask(s); r != nil {
+			s.admit(ctx, r)
+		} else {
+			m.pass(ctx, s, nil)
+		}
 	case chain.Intercept:
-		j, session := &job{Intercept: msg}, msg.Batch.Session
-		if s.lanes[session] = append(s.lanes[session], j); len(s.lanes[session]) == 1 {
-			s.runnable = append(s.runnable, j)
+		s.intercept(ctx, m)
+	case *probe:
+		s.onProbe(ctx, m)
+	case lookDue:
+		err = s.onLook(ctx)
+	case actorStopped:
+		if err = s.onStopped(m.instance); s.absent != nil {
+			s.takeBack(ctx)
 		}
-	case lateAnswer:
-		if q := msg.question; q.job.asked == q {
-			q.cancel()
-			s.conclude(ctx, q, msg.verdict, msg.failure)
-			s.runnable = append(s.runnable, q.job)
-		}
+		s.showTrouble(ctx)
 	case stage.Stopping:
-		return nil
-	}
-	for len(s.runnable) > 0 {
-		if err := s.advance(ctx, s.runnable[0]); err != nil {
-			return err // the restarted actor goes on with this job's next request
+		for _, p := range s.probes {
+			p.Discard()
 		}
-		s.runnable[0], s.runnable = nil, s.runnable[1:]
-	}
-	return nil
-}
-
-// advance takes a job to its end, or to a request whose answer is deferred.
-func (s *interceptor) advance(ctx *stage.Context, j *job) error {
-	for j.index < len(j.Batch.Requests) && j.Tenure.Open() {
-		q := s.question(ctx.Self(), j)
-		if q == nil {
-			j.index++
-			continue
-		}
-		if waited := ctx.Now().Sub(j.Sent); waited > maxWaitTimeouts*s.Timeout {
-			s.conclude(ctx, q, nil, fmt.Errorf("it is %v behind", waited))
-			continue
-		}
-		verdict, failure := s.call(ctx, func() error { return s.judge(&q.request) })
-		if verdict == nil && failure == nil && q.deferred.Load() {
-			self := ctx.Self()
-			j.asked = q
-			q.cancel = s.Clock.AfterFunc(s.Timeout, func() { self.Post(lateAnswer{question: q, failure: s.lateness()}) })
-			return nil
-		}
-		if s.conclude(ctx, q, verdict, failure); failure != nil && !errors.Is(failure, errStopping) {
-			return failure
-		}
-	}
-	s.finish(ctx, j)
-	return nil
-}
-
-// question returns nil if the request in hand is not for the processor.
-func (s *interceptor) question(self *stage.Ref, j *job) *question {
-	request := &j.Batch.Requests[j.index]
-	if request.Refusal != jute.OK || !s.atEntry && !request.Upstream {
-		return nil
-	}
-	p, ok := parse(request)
-	if !ok {
-		return nil
-	}
-	q := &question{job: j, parsed: p}
-	var once sync.Once
-	answer := func(verdict error) { once.Do(func() { self.Post(lateAnswer{question: q, verdict: verdict}) }) }
-	q.request = extend.Request{
-		Session: int64(j.Batch.Session), Identities: showIdentities(j.Batch.Identities), Ops: p.show(),
-		Later: func() func(error) {
-			q.deferred.Store(true)
-			return answer
-		},
-	}
-	return q
-}
-
-// conclude acts on the outcome of a question, and moves its job on.
-func (s *interceptor) conclude(ctx *stage.Context, q *question, verdict, failure error) {
-	var body []byte
-	if verdict == nil && failure == nil {
-		body, failure = s.changes(q)
-	}
-	code := jute.OK
-	switch {
-	case failure != nil:
-		s.failed++
-		code = jute.SystemError
-		ctx.Log().Warn().Err(failure).Stringer("session", q.job.Batch.Session).Msg("the processor failed a request")
-	case verdict != nil:
-		s.refused++
-		code = refusalCode(verdict)
-		ctx.Log().Debug().Err(verdict).Stringer("session", q.job.Batch.Session).Msg("the processor refused a request")
+		return s.receive(ctx, msg)
 	default:
-		s.passed++
+		return s.receive(ctx, msg)
 	}
-	j := q.job
-	if code != jute.OK || body != nil {
-		j.copyBatch()
-		request := &j.Batch.Requests[j.index]
-		if request.Refusal = code; code == jute.OK {
-			request.Body = body
-		} else if s.atEntry {
-			request.Upstream = false
+	return err
+}
+
+// askAbout returns the questions for those of a connection's requests that the
+// processor wants, or nil.
+func (s *interceptor) askAbout(j job, session jute.SessionID, ids []jute.ID, requests []relay.Request, upstreamOnly bool) *run {
+	wants := func(r *relay.Request) bool { return (r.Upstream || !upstreamOnly) && s.filter.wants(r) }
+	first := 0
+	for first < len(requests) && !wants(&requests[first]) {
+		first++
+	}
+	if first == len(requests) || slices.Contains(ids, s.identity()) {
+		return nil
+	}
+	r := &run{interceptor: s, job: j, session: session, questions: make([]question, 0, len(requests)-first)}
+	shownIDs := showIdentities(ids)
+	for i := first; i < len(requests); i++ {
+		if i == first || wants(&requests[i]) {
+			r.addRequest(i, &requests[i], shownIDs, (*treeOf)(r))
 		}
 	}
-	j.index++
-	j.asked = nil
+	if len(r.questions) == 0 {
+		return nil
+	}
+	return r
 }
 
-// changes returns the request's new body, or nil if it is as it was.
-func (s *interceptor) changes(q *question) ([]byte, error) {
-	if !q.parsed.sameShape(q.request.Ops) {
-		return nil, errors.New("it changed the number or the kinds of a request's operations")
-	}
-	body := q.parsed.adopt(q.request.Ops)
-	if len(body) > s.MaxRequest {
-		return nil, fmt.Errorf("it grew a request to %d bytes, which is over jute.maxbuffer", len(body))
-	}
-	return body, nil
+func (s *interceptor) admit(ctx *stage.Context, r *run) {
+	s.serials++
+	r.serial, r.slot, s.runs = s.serials, len(s.runs), append(s.runs, r)
+	s.lookLater(ctx)
+	s.visit(ctx, r)
 }
 
-// copyBatch leaves the original as it is for the others who hold it.
-func (j *job) copyBatch() {
-	if !j.copied {
-		batch := *j.Batch
-		batch.Requests = slices.Clone(batch.Requests)
-		j.Batch, j.copied = &batch, true
+// visit takes a run as far as it can go, unless the user's actor has it. Finishing
+// one may free the next in its lane.
+func (s *interceptor) visit(ctx *stage.Context, r *run) {
+	for r != nil && !r.queued && !r.done && s.advance(ctx, r) {
+		r = s.finish(ctx, r)
 	}
 }
 
-// finish passes a job on. One whose tenure is over did not pass every processor,
-// and is dropped, as its connection is.
-func (s *interceptor) finish(ctx *stage.Context, j *job) {
+// advance reports whether a run is at its end.
+func (s *interceptor) advance(ctx *stage.Context, r *run) bool {
+	s.recheck()
+	hindrance := s.absent
+	if r.looks > maxWaitLooks {
+		hindrance = cmp.Or(hindrance, errBehind)
+	}
+	var next *errand
+	r.mu.Lock()
+	idle := r.holder == nil && r.open == nil
 	switch {
-	case !j.Tenure.Open():
-	case s.next != nil:
-		j.Sent = ctx.Now()
-		ctx.Send(s.next, j.Intercept)
+	case !idle || r.asked == len(r.questions) || r.isObsolete():
+	case hindrance != nil:
+		for failed := (&outcome{failure: hindrance}); r.asked < len(r.questions); r.asked++ {
+			r.questions[r.asked].outcome = failed
+		}
 	default:
-		ctx.Send(j.Then, j.Batch)
+		next = &errand{run: r}
+		r.holder = next
 	}
-	session := j.Batch.Session
-	if rest := s.lanes[session][1:]; len(rest) > 0 {
-		s.lanes[session], s.runnable = rest, append(s.runnable, rest[0])
+	r.mu.Unlock()
+
+	s.conclude(ctx, r)
+	if next != nil {
+		ctx.Send(s.current.Load().actor.Ref(), next)
+	}
+	return idle && next == nil
+}
+
+// conclude acts on the outcomes that a run has gained. The caller passes on a job
+// that is at its end.
+func (s *interceptor) conclude(ctx *stage.Context, r *run) {
+	r.mu.Lock()
+	settled := r.asked
+	if r.open != nil {
+		settled--
+	}
+	r.mu.Unlock()
+	if r.concluded == settled {
+		return
+	}
+	passed := 0
+	for ; r.concluded < settled; r.concluded++ {
+		q := &r.questions[r.concluded]
+		o := q.outcome
+		if o != nil {
+			r.job.conclude(q, o)
+			s.report(q, o)
+		}
+		if o == nil || o.failure == nil {
+			s.unanswered = 0
+		}
+		if q.reply == nil && (o == nil || o.failure == nil && o.verdict == nil) {
+			passed++
+		}
+	}
+	s.figures.passed.Add(uint64(passed))
+	if settled < len(r.questions) {
+		r.job.pass(ctx, s, &r.questions[settled])
+	}
+}
+
+func (s *interceptor) report(q *question, o *outcome) {
+	var event *zerolog.Event
+	what := "refused"
+	switch {
+	case o.failure != nil:
+		if s.figures.failed.Add(1); errors.Is(o.failure, errUnanswered) {
+			s.unanswered, s.quietLooks = s.unanswered+1, 0
+		}
+		event, what = s.logLine(zerolog.WarnLevel, "failure", o.failure.Error()).Str("reason", brief(o.failure.Error())), "failed"
+	case o.verdict != nil:
+		s.figures.refused.Add(1)
+		event = s.logLine(zerolog.InfoLevel, "refusal", o.verdict.Error()).Str("reason", o.verdict.Error())
+	}
+	if event.Enabled() {
+		subject := "request"
+		if q.reply != nil {
+			subject = "reply"
+		}
+		event.Stringer("session", q.run.session).Msgf("the processor %s a %s", what, subject)
+	}
+}
+
+// finish passes a run's job on, and returns the next run in its lane, if any.
+func (s *interceptor) finish(ctx *stage.Context, r *run) (next *run) {
+	r.job.pass(ctx, s, nil)
+	last := len(s.runs) - 1
+	s.runs[r.slot], s.runs[last].slot = s.runs[last], r.slot
+	s.runs[last], s.runs, r.done = nil, s.runs[:last], true
+	if r.tenure == nil {
+		return nil
+	}
+	s.releaseProbes(ctx, r)
+	lane := s.lanes[r.session]
+	if lane[0] = nil; len(lane) == 1 {
+		delete(s.lanes, r.session)
+		return nil
+	}
+	s.lanes[r.session], lane[1].queued = lane[1:], false
+	return lane[1]
+}
+
+// takeBack takes every run away from an instance that will not go on with it.
+func (s *interceptor) takeBack(ctx *stage.Context) {
+	for _, r := range slices.Clone(s.runs) {
+		r.mu.Lock()
+		r.holder = nil
+		r.mu.Unlock()
+		s.visit(ctx, r)
+	}
+}
+
+func (s *interceptor) onLook(ctx *stage.Context) error {
+	hangs, err := s.look()
+	for _, r := range slices.Clone(s.runs) {
+		r.mu.Lock()
+		if r.looks++; hangs || r.looks > maxWaitLooks {
+			r.holder = nil
+		}
+		if r.open == nil {
+			r.sighting = sighting{}
+		} else if r.sighting.overdue(uint64(r.asked)) {
+			r.open.outcome, r.open = &outcome{failure: fmt.Errorf("%w within %v", errUnanswered, s.Timeout)}, nil
+		}
+		r.mu.Unlock()
+		s.visit(ctx, r)
+	}
+	if s.quietLooks++; s.quietLooks > maxWaitLooks {
+		s.unanswered = 0
+	}
+	if s.showTrouble(ctx); len(s.runs) > 0 || s.hangs() || s.unanswered > 0 || s.call.work != 0 && s.absent == nil {
+		s.lookLater(ctx)
+	}
+	return err
+}
+
+// showTrouble tells the readiness probe, and the log, when requests begin and cease to fail.
+func (s *interceptor) showTrouble(ctx *stage.Context) {
+	trouble := ""
+	switch {
+	case s.all.stopping.Load():
+		return
+	case s.absent != nil:
+		trouble = fmt.Sprintf("the processor %s fails its requests: %v", s.Name, s.absent)
+	case s.unanswered >= maxUnanswered:
+		trouble = fmt.Sprintf("the processor %s has not answered %d requests in a row", s.Name, maxUnanswered)
+	}
+	if trouble == s.trouble {
+		return
+	}
+	ctx.Metrics().SetTrouble("processor "+s.Name, trouble)
+	if s.trouble = trouble; trouble == "" {
+		s.log.Info().Msg("the processor no longer keeps the server from being ready")
 	} else {
-		delete(s.lanes, session)
+		s.log.Error().Msg(trouble + "; the server is not ready until that ends, or it is restarted")
 	}
-}
-
-// refusalCode lets through only codes that every client knows.
-func refusalCode(verdict error) jute.Code {
-	var refusal extend.Refusal
-	errors.As(verdict, &refusal)
-	switch refusal {
-	case extend.Unimplemented, extend.NoNode, extend.NoAuth, extend.QuotaExceeded:
-		return jute.Code(refusal)
-	}
-	return jute.BadArguments
 }
 
 func (s *interceptor) Describe() string {
-	return fmt.Sprintf("%d passed, %d refused, %d failed, %d sessions waiting", s.passed, s.refused, s.failed, len(s.lanes))
+	f := s.figures
+	return s.describe(fmt.Sprintf("%d passed, %d refused, %d failed, %d batches waiting", f.passed.Load(), f.refused.Load(), f.failed.Load(), len(s.runs)))
 }

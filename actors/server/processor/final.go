@@ -55,9 +55,7 @@ func (f *final) Receive(ctx *stage.Context, msg stage.Message) error {
 	case *work:
 		return f.work(ctx, m)
 	case stage.Started:
-		for _, subscriber := range f.opts.Subscribers {
-			subscriber.Reach(ctx, f.tree.Applied())
-		}
+		f.opts.Users.Reach(ctx, f.tree.Applied())
 	case contract.Serve:
 		return f.guarded(ctx, func() error {
 			f.serve(ctx, m.Config)
@@ -83,6 +81,7 @@ func (f *final) serve(ctx *stage.Context, config *zab.Membership) {
 	f.noteDigest()
 	ctx.Send(f.opts.Clients, chain.Serving{Tenure: f.tenure})
 	f.tenure.Announce()
+	f.opts.Users.Announce(ctx, f.tenure)
 }
 
 // showConfig puts the active membership in the config node. That can be news
@@ -121,11 +120,7 @@ func (f *final) work(ctx *stage.Context, w *work) error {
 		return nil
 	}
 	ctx.Send(cmp.Or(f.tenure.ToBeApplied, f.tenure.Applied), contract.Applied{Zxid: w.through})
-	for _, subscriber := range f.opts.Subscribers {
-		for _, records := range w.records {
-			subscriber.Offer(ctx, records)
-		}
-	}
+	f.opts.Users.Offer(ctx, w.records)
 	f.compareDigests(ctx)
 	return nil
 }

@@ -65,7 +65,7 @@ func (l *leaderRequest) unpack(ctx *stage.Context, forwarded contract.Forwarded)
 
 func (l *leaderRequest) toPrep(ctx *stage.Context, batch *chain.Batch) {
 	if interceptor := l.shared.BeforeProposal; interceptor != nil {
-		ctx.Send(interceptor, chain.Intercept{Batch: batch, Tenure: l.tenure, Then: l.tenure.Prep, Sent: ctx.Now()})
+		ctx.Send(interceptor, chain.Intercept{Batch: batch, Tenure: l.tenure, Then: l.tenure.Prep})
 		return
 	}
 	ctx.Send(l.tenure.Prep, batch)

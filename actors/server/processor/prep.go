@@ -39,6 +39,7 @@ type prep struct {
 
 	// preparer is nil until the tenure serves, and again once it has drained.
 	preparer  *prepare.Preparer
+	preview   prepare.Preview
 	sequence  contract.Sequencer
 	reconfigs reconfigurer
 	sessions  map[jute.SessionID]*preparedSession
@@ -69,6 +70,8 @@ func (p *prep) Receive(ctx *stage.Context, msg stage.Message) error {
 				}
 			}
 		})
+	case prepare.Query:
+		m.Reply <- p.preview.See(p.shared.Tree, m.Path, m.Children)
 	case session.Expired:
 		p.withTree(ctx, func() { p.expire(ctx, m.Lapses) })
 	case closeStepDue:
@@ -136,6 +139,9 @@ func (p *prep) issue(config *zab.Membership) {
 	size := len(e.Buf)
 	p.records = append(p.records, p.sequence.Issue(e.Buf[:size:size], config))
 	e.Buf = e.Buf[size:]
+	if p.shared.BeforeProposal != nil {
+		p.preview.Add(p.records[len(p.records)-1], p.shared.Tree.Applied())
+	}
 }
 
 func (p *prep) request(ctx *stage.Context, batch *chain.Batch, r *relay.Request) {

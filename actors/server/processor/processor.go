@@ -30,8 +30,7 @@ const busyRequests = 8
 // Options are what every tenure's processors are given.
 type Options struct {
 	*chain.Shared
-	// Subscribers lead to the users' after-commit processors.
-	Subscribers []*extension.Subscriber
+	Users *extension.Processors
 	// DigestMismatches is kept for outsiders to read.
 	DigestMismatches atomic.Uint64
 

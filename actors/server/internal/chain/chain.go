@@ -40,9 +40,9 @@ type Shared struct {
 	Throttle Throttle
 
 	Clients *stage.Ref
-	// OnRequest and BeforeProposal are the first of the users' processors at
-	// those places, or nil. They take Intercept.
-	OnRequest, BeforeProposal *stage.Ref
+	// BeforeProposal is the first of the users' processors at that place, or nil. It
+	// takes Intercept.
+	BeforeProposal *stage.Ref
 }
 
 // Caller is a connection with these identities, as ACLs see it.
@@ -119,13 +119,12 @@ func (b *Batch) MayWait(from int) bool {
 // Withdraw says that a connection has closed while its last batch waited for credit.
 type Withdraw struct{ Client *Client }
 
-// Intercept takes a batch through the users' processors at one place, and then to
-// an actor of the tenure.
+// Intercept takes a batch through the users' BeforeProposal processors, and then
+// to an actor of the tenure.
 type Intercept struct {
 	Batch  *Batch
 	Tenure *Tenure
 	Then   *stage.Ref
-	Sent   stage.Instant
 }
 
 // Admitted says that the connection's last batch is within the member's credit,
