@@ -228,6 +228,18 @@ func oneOf[T ~string](place *T, words ...T) value {
 	}, func(word T) string { return string(word) })
 }
 
+// positive refuses any other number, for a setting at which Apache does too.
+func positive(v value) value {
+	set := v.set
+	v.set = func(s string) error {
+		if _, err := parseNumber(s, 1, math.MaxInt32); err != nil {
+			return err
+		}
+		return set(s)
+	}
+	return v
+}
+
 // mildly turns a value's errors into warnings. It is for a setting whose default
 // is its safest value.
 func mildly(v value) value {

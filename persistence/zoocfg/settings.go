@@ -64,7 +64,7 @@ func ensembleSettings(c *Config) []setting {
 		{"weight.*", "", value{}, "`weight.ID=W` is a voter's weight in its group; 1 if unset"},
 		{"myid", "", numberIn(&c.MyID, 0, math.MaxInt64), "Troupe only. This member's id, instead of the `myid` file"},
 		{"peerType", "", checked("participant", "observer", ""), "Only compared with the server line, which decides"},
-		{"tickTime", "3000", millis(&e.Tick, 1), "Ms in a tick. Sessions expire on ticks"},
+		{"tickTime", "3000", positive(millis(&e.Tick, 1)), "Ms in a tick. Sessions expire on ticks"},
 		{"initLimit", "10", atLeast(1, number(&e.InitLimit, 1)), "Ticks that a member may take over each step of joining the leader"},
 		{"syncLimit", "5", atLeast(1, number(&e.SyncLimit, 1)), "Ticks of silence after which leader and follower part"},
 		{"cnxTimeout", "5000", millis(&e.DialTimeout, 1), "Ms for one attempt to reach a member"},
