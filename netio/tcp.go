@@ -126,6 +126,7 @@ func (t *TCP) connect(ctx context.Context, addr string, security *TLS) (*conn, e
 }
 
 type listener struct {
+	rationing
 	network  *TCP
 	tcp      *net.TCPListener
 	security *TLS
@@ -138,7 +139,7 @@ func (t *TCP) listen(addr string, security *TLS) (Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &listener{network: t, tcp: bound.(*net.TCPListener), security: security}
+	l := &listener{rationing: newRationing(ReserveOfMembers, t.log), network: t, tcp: bound.(*net.TCPListener), security: security}
 	if !t.adopt(l) {
 		return nil, errors.Join(net.ErrClosed, bound.Close())
 	}
@@ -153,8 +154,11 @@ func (l *listener) Accept(accepted func(Conn)) {
 				return
 			}
 			if err != nil {
-				l.network.log.Warn().Err(err).Msg("cannot accept a connection")
+				l.log.Warn().Err(err).Msg("cannot accept a connection")
 				time.Sleep(acceptPause)
+				continue
+			}
+			if !l.admits(tcp) {
 				continue
 			}
 			if c, err := newConn(l.network, tcp, l.security); err == nil {

@@ -27,6 +27,9 @@ import (
 type Options struct {
 	Processors []extend.Processor
 	Log        zerolog.Logger
+	// OwnsProcess lets the server take the cgroup's memory for its own, and steer
+	// the garbage collector.
+	OwnsProcess bool
 }
 
 // Server is a running server, with its files and ports.
@@ -41,6 +44,7 @@ type Server struct {
 	// metrics and secureMetrics are the further HTTP ports, if there are any.
 	metrics, secureMetrics *admin.Server
 
+	watchers watchers
 	stopping sync.Once
 	done     chan struct{}
 }
@@ -52,6 +56,7 @@ func Start(config *zoocfg.Config, opts Options) (*Server, error) {
 		opts.Log.Warn().Msg(warning)
 	}
 	h := &Server{config: config, log: opts.Log, tcp: netio.NewTCP(opts.Log), figures: new(metrics.Set), done: make(chan struct{})}
+	h.watchers.ownsProcess = opts.OwnsProcess
 	if err := h.start(opts.Processors); err != nil {
 		h.release()
 		h.audit(audit.ServerStart, audit.Failure)
@@ -82,6 +87,7 @@ func (h *Server) start(processors []extend.Processor) error {
 		ProcessorSettings: h.config.ProcessorSettings(),
 		Network:           clientNetwork{h.plainClients(secrets), h.config},
 	}
+	h.guardResources(&opts)
 	if opts.Listeners, err = h.listen(secrets); err != nil {
 		return err
 	}
@@ -99,6 +105,7 @@ func (h *Server) start(processors []extend.Processor) error {
 		return err
 	}
 	mon.Attach(h.server)
+	h.startWatchers()
 	return h.startHTTP(mon, secrets)
 }
 
@@ -129,6 +136,7 @@ func (h *Server) release() {
 		<-h.server.Done()
 		h.server.Users().Wait()
 	}
+	h.watchers.close()
 	h.admin.Close()
 	h.metrics.Close()
 	h.secureMetrics.Close()

@@ -56,9 +56,9 @@ func (h *Server) peerTransport(s secrets) netio.Network {
 
 func (h *Server) plainClients(s secrets) netio.Network {
 	if !h.config.Clients.Unified {
-		return h.tcp
+		return rationed{h.tcp, h.figures}
 	}
-	return h.tcp.Secure(h.clientTLS(s, true))
+	return rationed{h.tcp.Secure(h.clientTLS(s, true)), h.figures}
 }
 
 func (h *Server) clientTLS(s secrets, unified bool) netio.TLS {
@@ -77,7 +77,7 @@ func (h *Server) listen(s secrets) ([]server.Listener, error) {
 		listeners = append(listeners, server.Listener{Listener: listener})
 	}
 	if at := h.config.Clients.Secure; at.Port != 0 {
-		listener, err := h.tcp.Secure(h.clientTLS(s, false)).Listen(at.String())
+		listener, err := rationed{h.tcp.Secure(h.clientTLS(s, false)), h.figures}.Listen(at.String())
 		if err != nil {
 			return nil, fmt.Errorf("secureClientPort: %w", err)
 		}

@@ -25,7 +25,7 @@ func Main(processors ...extend.Processor) {
 	case errors.As(err, &exit):
 		os.Exit(int(exit))
 	case err != nil:
-		fmt.Fprintln(os.Stderr, "troupe:", oneLine(err))
+		lastWords("troupe: " + oneLine(err) + "\n")
 		os.Exit(1)
 	}
 	os.Exit(0)

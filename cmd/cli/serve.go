@@ -47,7 +47,9 @@ func serveCommand(processors []extend.Processor) *cobra.Command {
 					stop()
 				}()
 			}
-			return serve(ctx, config, host.Options{Processors: processors, Log: newLogger(cmd.ErrOrStderr(), config.Log)})
+			log, flush := newLogger(cmd.ErrOrStderr(), config.Log)
+			defer flush()
+			return serve(ctx, config, host.Options{Processors: processors, Log: log, OwnsProcess: true})
 		},
 	}
 	set.register(cmd)

@@ -21,6 +21,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio"
 	"github.com/troupe-zk/troupe/netio/report"
 )
 
@@ -126,7 +127,7 @@ func Start(src Source, opts Options) (*Server, error) {
 		ConnState:      s.track,
 	}
 	s.running.Go(func() {
-		if err := s.http.Serve(opts.HTTPS.wrap(netutil.LimitListener(listener, maxConnections), opts.Log)); !errors.Is(err, http.ErrServerClosed) {
+		if err := s.http.Serve(opts.HTTPS.wrap(netutil.LimitListener(netio.ForAdmin(listener, opts.Log), maxConnections), opts.Log)); !errors.Is(err, http.ErrServerClosed) {
 			opts.Log.Error().Err(err).Msg("the admin port has stopped")
 		}
 	})

@@ -26,13 +26,14 @@ type Config struct {
 	Membership *zab.Membership
 	MyID       zab.ServerID
 
-	Storage  Storage
-	Clients  Clients
-	Ensemble Ensemble
-	Features Features
-	Auth     Auth
-	Admin    Admin
-	Log      Log
+	Storage   Storage
+	Resources Resources
+	Clients   Clients
+	Ensemble  Ensemble
+	Features  Features
+	Auth      Auth
+	Admin     Admin
+	Log       Log
 
 	given map[string]entry // by the key's proper spelling
 }

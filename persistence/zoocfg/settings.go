@@ -14,6 +14,7 @@ const maxRequestLimit = 1 << 30
 func sections(c *Config) []section {
 	return slices.Concat([]section{
 		{title: "Storage", settings: storageSettings(&c.Storage)},
+		{title: "Resources", settings: resourceSettings(&c.Resources)},
 		{title: "Clients", settings: clientSettings(&c.Clients)},
 		{title: "Ensemble", settings: ensembleSettings(c)},
 		{title: "Features", settings: featureSettings(&c.Features)},
@@ -34,7 +35,7 @@ func storageSettings(s *Storage) []setting {
 		{"datadir.autocreate", "true", boolean(&s.CreateDirs), "With `false`, a missing directory stops the start"},
 		{"forceSync", "yes", yesNo(&s.Sync), "With `no`, writes are acknowledged before they are on disk, and a power cut can lose them"},
 		{"snapCount", "100000", number(&s.SnapCount, 2), "Transactions between snapshots"},
-		{"snapSizeLimitInKb", "4194304", numberIn(&s.SnapKiB, math.MinInt64, math.MaxInt64>>10), "KiB of log that also bring on a snapshot; 0 or less for no limit"},
+		{"snapSizeLimitInKb", "4194304", numberIn(&s.SnapKiB, math.MinInt64, math.MaxInt64>>10), "KiB of log that also bring on a snapshot; 0 or less for no limit. Unless it is set, so does [a log that outgrows the tree](reliability.md#running-out)"},
 		{"preAllocSize", "65536", atLeast(1, number(&s.SegmentKiB, 1)), "KiB in a log segment"},
 		{"autopurge.snapRetainCount", "3", number(&s.Retain, 0), "Snapshots that a purge keeps, with their logs; never under 3"},
 		{"autopurge.purgeInterval", "1", positiveInterval(&s.Purge), "0 turns purging off. Any other value purges after every snapshot"},

@@ -56,7 +56,6 @@ func idleSettings() []setting {
 			request_stale_* connection_throttle_* throttled_op_wait_time largeRequestMaxBytes largeRequestThreshold`),
 		alike("the system's limit on waiting connections applies", "", "clientPortListenBacklog"),
 		alike("each fsync takes all that queued during the last", "", "flushDelay maxWriteQueuePollTime maxBatchSize"),
-		alike("fsync times are in /metrics", "", "fsync.warningthresholdms"),
 		alike("replies need no cache", "", "maxResponseCacheSize maxGetChildrenResponseCacheSize"),
 		alike("Troupe's files have their own format and checksums", "", `snapshot.compression.method digest.enabled
 			serializeLastProcessedZxid.enabled txnLogSizeLimitInKb jute.maxbuffer.extrasize closeSessionTxn.enabled`),

@@ -100,6 +100,7 @@ func (p *prep) serve(ctx *stage.Context, serve contract.Serve) {
 	}
 	p.preparer = prepare.New(s.Tree, prepare.Options{
 		Schemes: acl.Schemes{SASL: s.SASL, X509: s.X509, NoDigest: s.Digests.Off}, ExtendedTypes: s.ExtendedTypes, EnforceQuota: s.EnforceQuota,
+		MayGrow:   s.MayGrow,
 		OverQuota: func(quota tree.Quota) { p.warnOfQuota(ctx, quota) },
 	})
 	p.withTree(ctx, func() { p.adopt(ctx) })

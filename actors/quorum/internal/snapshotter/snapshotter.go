@@ -69,6 +69,7 @@ func (s *snapshotter) retryLater(ctx *stage.Context, err error) error {
 		return err
 	}
 	s.release()
+	metrics.SnapshotErrors.Inc(ctx.Metrics())
 	s.pause = min(max(2*s.pause, firstPause), longestPause)
 	ctx.Log().Warn().Err(err).Stringer("retryIn", s.pause).Msg("cannot write a snapshot now, and the log grows until there is one")
 	ctx.After(s.pause, Take{})

@@ -27,6 +27,8 @@ type Settings struct {
 	Audit                                bool
 	// ServerUser is whom audit lines name for what the server does by itself.
 	ServerUser string
+	// MayGrow, if set, can refuse a write that adds bytes to a node.
+	MayGrow func(path string, bytes int, ephemeral bool) bool
 	// LeaderRefusesClients is leaderServes=no.
 	LeaderRefusesClients bool
 	// StandaloneDisabled is standaloneEnabled=false, which lets a reconfig leave

@@ -41,9 +41,7 @@ func parentOf(path string) (string, bool) {
 
 func (p *Preparer) fixACL(r *Request, list []jute.ACL) ([]jute.ACL, bool) {
 	list, ok := p.opts.Fix(list, r.Caller.IDs)
-	for _, entry := range list {
-		r.aclRoom -= len(entry.ID.Scheme) + len(entry.ID.ID)
-	}
+	r.aclRoom -= aclBytes(list)
 	return list, ok && r.aclRoom >= 0
 }
 
@@ -96,7 +94,8 @@ func (p *Preparer) create(r *Request, op *jute.Op) jute.Code {
 		return jute.NodeExists
 	case parent.kind == txn.Ephemeral:
 		return jute.NoChildrenForEphemerals
-	case p.exceedsQuota(path, tree.Usage{Count: 1, Bytes: int64(len(op.Data))}):
+	case p.exceedsQuota(path, tree.Usage{Count: 1, Bytes: int64(len(op.Data))}),
+		p.lacksRoom(path, len(path)+len(op.Data)+aclBytes(list), kind):
 		return jute.QuotaExceeded
 	}
 	node := outline{exists: true, kind: kind, size: int32(len(op.Data)), mtime: r.Txn.Time, acl: list}
@@ -171,7 +170,8 @@ func (p *Preparer) setData(r *Request, op *jute.Op) jute.Code {
 	switch {
 	case code != jute.OK:
 		return code
-	case p.exceedsQuota(op.Path, tree.Usage{Bytes: int64(len(op.Data)) - int64(node.size)}):
+	case p.exceedsQuota(op.Path, tree.Usage{Bytes: int64(len(op.Data)) - int64(node.size)}),
+		len(op.Data) > int(node.size) && p.lacksRoom(op.Path, len(op.Data), node.kind):
 		return jute.QuotaExceeded
 	case !matches(op.Version, node.version):
 		return jute.BadVersion
@@ -191,6 +191,8 @@ func (p *Preparer) setACL(r *Request, op *jute.Op) jute.Code {
 		return code
 	case !matches(op.Version, node.aversion):
 		return jute.BadVersion
+	case aclBytes(list) > max(aclBytes(node.acl), smallACL) && p.lacksRoom(op.Path, aclBytes(list), node.kind):
+		return jute.QuotaExceeded
 	}
 	node.aversion, node.acl = next(node.aversion), list
 	p.put(made{zxid: r.Zxid, path: op.Path}, node)

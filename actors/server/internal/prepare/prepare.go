@@ -16,6 +16,8 @@ import (
 type Options struct {
 	acl.Schemes
 	ExtendedTypes, EnforceQuota bool
+	// MayGrow, if set, can refuse a write that adds bytes to a node.
+	MayGrow func(path string, bytes int, ephemeral bool) bool
 	// OverQuota, if set, is told of each write that passes a limit, soft or hard.
 	OverQuota func(tree.Quota)
 }
