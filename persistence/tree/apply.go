@@ -65,6 +65,8 @@ func (t *Tree) Apply(record *zab.Record, tx *txn.Txn, effects []Effect) (_ []Eff
 	if record.Config != nil {
 		t.SetConfig(record.Config)
 	}
+	t.nodes.sortChildren()
+	t.compact(len(tx.Changes))
 	t.applied.Store(uint64(record.Zxid))
 	t.broken = false
 	return effects, nil

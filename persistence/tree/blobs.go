@@ -16,11 +16,12 @@ const (
 type blobs struct {
 	classes [maxSlot/slotStep + 1]class
 	large   []largeBlob
-	slab    slab[[pageBytes]byte]
+	// loading says that a whole tree is coming.
+	loading bool
 }
 
 type class struct {
-	pages []*[pageBytes]byte
+	pages pages[[pageBytes]byte]
 	used  uint32
 }
 
@@ -33,7 +34,7 @@ func slotSize(size int) uint32 { return uint32(size+ownerSize+slotStep-1) &^ (sl
 
 func (c *class) slot(slot, size uint32) []byte {
 	perPage := pageBytes / size
-	return c.pages[slot/perPage][slot%perPage*size:][:size]
+	return c.pages.list[slot/perPage][slot%perPage*size:][:size]
 }
 
 func (b *blobs) get(slot uint32, size int) []byte {
@@ -57,8 +58,8 @@ func (b *blobs) add(owner nodeID, size int) (slot uint32, blob []byte) {
 	}
 	c := &b.classes[step/slotStep]
 	slot = c.used
-	if c.used++; int(slot/(pageBytes/step)) == len(c.pages) {
-		c.pages = append(c.pages, b.slab.page())
+	if c.used++; int(slot/(pageBytes/step)) == len(c.pages.list) {
+		c.pages.grow(b.loading)
 	}
 	binary.LittleEndian.PutUint32(c.slot(slot, step), uint32(owner))
 	return slot, b.get(slot, size)
@@ -81,9 +82,14 @@ func (b *blobs) remove(slot uint32, size int) (moved nodeID) {
 		copy(c.slot(slot, step), last)
 		moved = nodeID(binary.LittleEndian.Uint32(last))
 	}
-	// One page stays spare, so that a class at a page's edge does not thrash.
-	if spare := len(c.pages) - 1; int(c.used/(pageBytes/step))+1 < spare {
-		c.pages[spare], c.pages = nil, c.pages[:spare]
-	}
+	c.pages.shrink(int(c.used / (pageBytes / step)))
 	return moved
+}
+
+func (b *blobs) setOwner(slot uint32, size int, owner nodeID) {
+	if step := slotSize(size); step <= maxSlot {
+		binary.LittleEndian.PutUint32(b.classes[step/slotStep].slot(slot, step), uint32(owner))
+	} else {
+		b.large[slot].owner = owner
+	}
 }

@@ -49,6 +49,7 @@ func (b *Builder) Finish(at zab.Zxid) *Tree {
 	for _, path := range b.statsPaths {
 		b.state.startQuotaStats(path)
 	}
+	b.state.nodes.sortChildren()
 	t := new(Tree)
 	t.replace(at, b.state)
 	return t

@@ -52,26 +52,28 @@ const pageNodes = 78
 
 // nodes stores nodes, and finds them by path and by parent.
 type nodes struct {
-	pages []*[pageNodes]node
-	slab  slab[[pageNodes]node]
-	// end lies behind the highest id ever used. Free ones are linked by next, and
-	// have no parent.
-	end, free nodeID
-	count     int
-	blobs     blobs
-	seed      maphash.Seed
-	byHash    map[uint32]nodeID
+	pages pages[[pageNodes]node]
+	// end lies behind the highest id in use or in holes. A hole has no parent.
+	end   nodeID
+	holes holes
+	// peak is the highest count since byHash was made.
+	count, peak int
+	blobs       blobs
+	seed        maphash.Seed
+	byHash      map[uint32]nodeID
 	// descendants leaves out the root and the leaves, which most nodes are.
 	descendants map[nodeID]int32
+	// unsorted has the nodes whose children are out of order from a czxid on.
+	unsorted map[nodeID]zab.Zxid
 }
 
 func newNodes() nodes {
-	return nodes{end: root, seed: maphash.MakeSeed(), byHash: map[uint32]nodeID{}, descendants: map[nodeID]int32{}}
+	return nodes{end: root, seed: maphash.MakeSeed(), byHash: map[uint32]nodeID{}, descendants: map[nodeID]int32{}, unsorted: map[nodeID]zab.Zxid{}}
 }
 
-func (t *nodes) setLoading(loading bool) { t.slab.loading, t.blobs.slab.loading = loading, loading }
+func (t *nodes) setLoading(loading bool) { t.blobs.loading = loading }
 
-func (t *nodes) at(id nodeID) *node { return &t.pages[id/pageNodes][id%pageNodes] }
+func (t *nodes) at(id nodeID) *node { return &t.pages.list[id/pageNodes][id%pageNodes] }
 
 func (t *nodes) inUse(id nodeID) bool { return id == root || t.at(id).parent != none }
 
@@ -124,8 +126,8 @@ func (t *nodes) path(id nodeID) string {
 
 // nextID is the id that allocate will use.
 func (t *nodes) nextID() nodeID {
-	if t.free != none {
-		return t.free
+	if t.holes.count > 0 {
+		return t.holes.lowest()
 	}
 	return t.end
 }
@@ -134,9 +136,9 @@ func (t *nodes) nextID() nodeID {
 func (t *nodes) allocate(n node, kind txn.NodeKind, name string, data []byte) nodeID {
 	id := t.nextID()
 	if id != t.end {
-		t.free = t.at(id).next
-	} else if t.end++; int(id/pageNodes) == len(t.pages) {
-		t.pages = append(t.pages, t.slab.page())
+		t.holes.remove(id)
+	} else if t.end++; int(id/pageNodes) == len(t.pages.list) {
+		t.pages.grow(t.blobs.loading)
 	}
 	t.count++
 	n.shape, n.dataLen = uint32(len(name))<<kindBits|uint32(kind), lengthOf(data)
@@ -174,17 +176,6 @@ func (t *nodes) dropBlob(n *node) {
 	}
 }
 
-// link puts a node among its parent's children.
-func (t *nodes) link(id nodeID) {
-	n := t.at(id)
-	parent := t.at(n.parent)
-	if n.next = parent.firstChild; n.next != none {
-		t.at(n.next).prev = id
-	}
-	parent.firstChild = id
-	parent.children++
-}
-
 func (t *nodes) index(id nodeID, hash uint32) { t.at(id).chain, t.byHash[hash] = t.byHash[hash], id }
 
 // countIn adds to the descendants of all that lie above a node.
@@ -199,30 +190,29 @@ func (t *nodes) countIn(id nodeID, change int32) {
 // remove undoes allocate, link, index and countIn.
 func (t *nodes) remove(id nodeID, path string) {
 	t.countIn(id, -1)
-	n, hash := t.at(id), t.hash(path)
-	switch first := t.byHash[hash]; {
+	t.unindex(id, t.hash(path))
+	n := t.at(id)
+	parent := t.at(n.parent)
+	t.detachChild(parent, id)
+	parent.children--
+	t.dropBlob(n)
+	*n = node{}
+	t.holes.add(id)
+	t.count--
+}
+
+func (t *nodes) unindex(id nodeID, hash uint32) {
+	switch first, next := t.byHash[hash], t.at(id).chain; {
 	case first != id:
 		for t.at(first).chain != id {
 			first = t.at(first).chain
 		}
-		t.at(first).chain = n.chain
-	case n.chain != none:
-		t.byHash[hash] = n.chain
+		t.at(first).chain = next
+	case next != none:
+		t.byHash[hash] = next
 	default:
 		delete(t.byHash, hash)
 	}
-	parent := t.at(n.parent)
-	if parent.children--; n.prev == none {
-		parent.firstChild = n.next
-	} else {
-		t.at(n.prev).next = n.next
-	}
-	if n.next != none {
-		t.at(n.next).prev = n.prev
-	}
-	t.dropBlob(n)
-	*n, t.free = node{next: t.free}, id
-	t.count--
 }
 
 // below yields a node and all under it, parents first, with paths in a buffer that

@@ -144,6 +144,7 @@ func (l *loader) connect() error {
 		n.parent = root + nodeID(i)
 		l.nodes.link(id)
 	}
+	l.nodes.sortChildren()
 	hashes, reached := make([]uint32, l.nodes.end), 0
 	for id, path := range l.nodes.below(root) {
 		switch string(path) {

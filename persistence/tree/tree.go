@@ -69,6 +69,7 @@ func emptyState() *state {
 	s.quota = s.insert(system, &Node{Path: QuotaPath, Data: empty})
 	s.config = s.quota + 1 // ids are dense in a new tree, and its digest needs this first
 	s.insert(system, &Node{Path: ConfigPath, Data: empty, ACL: []jute.ACL{{Perms: jute.PermRead, ID: jute.Anyone}}, Aversion: -1})
+	s.nodes.sortChildren()
 	return s
 }
 
@@ -160,7 +161,8 @@ func (r Ref) Node() Node {
 // NumChildren counts the node's children.
 func (r Ref) NumChildren() int32 { return r.node.children }
 
-// Children yields the children's names, in no stated order.
+// Children yields the children's names, oldest first, and by name among those that
+// one transaction created.
 func (r Ref) Children(yield func(name []byte) bool) {
 	nodes := &r.state.nodes
 	for id := r.node.firstChild; id != none; {

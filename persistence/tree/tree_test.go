@@ -162,8 +162,8 @@ func TestManyNodesComeAndGo(t *testing.T) {
 		}
 	}
 	for _, class := range tree.nodes.blobs.classes {
-		if len(class.pages) > 2 {
-			t.Errorf("a class of %d blobs keeps %d pages", class.used, len(class.pages))
+		if len(class.pages.list) > 2 {
+			t.Errorf("a class of %d blobs keeps %d pages", class.used, len(class.pages.list))
 		}
 	}
 	if tree.Counts() != New().Counts() {
