@@ -3,6 +3,7 @@ package zoocfg
 import (
 	"cmp"
 	"fmt"
+	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -46,6 +47,7 @@ func (l *loader) flagEntries() ([]entry, error) {
 	// A script's conditions are not evaluated. It is read once without any of its
 	// branches and once with all of them, and what differs is in doubt.
 	without, with := newShell(l.env, false), newShell(l.env, true)
+	var entries []entry
 	if l.config.File != "" {
 		dir, err := filepath.Abs(cmp.Or(l.env[scriptDirVariable], filepath.Dir(l.config.File)))
 		if err != nil {
@@ -57,9 +59,9 @@ func (l *loader) flagEntries() ([]entry, error) {
 			}
 		}
 		l.config.Warnings = append(l.config.Warnings, with.warnings...)
+		entries = l.flagsInStartScripts(filepath.Join(filepath.Dir(dir), "bin"), with)
 	}
 	sure, possible := lastValues(l.flagsOf(without.current())), lastValues(l.flagsOf(with.current()))
-	var entries []entry
 	for _, e := range l.flagsOf(slices.Concat(without.current(), with.conditional, with.current())) {
 		if sure[e.key] != e.value || possible[e.key] != e.value {
 			e.doubt = "a later flag, or a condition in a script, may keep it from Apache ZooKeeper"
@@ -69,10 +71,37 @@ func (l *loader) flagEntries() ([]entry, error) {
 		}
 	}
 	l.config.Properties = possible
-	if with.variables[noCreateVariable].value != "" {
+	if with.value(noCreateVariable) != "" {
 		entries = append(entries, entry{key: propertyPrefix + "datadir.autocreate", value: "false", origin: noCreateVariable, source: fromFlag})
 	}
 	return l.forZooKeeper(entries)
+}
+
+// startScripts are those of Apache's release and of Kafka's.
+var startScripts = []string{"zkEnv.sh", "zkServer.sh", "zookeeper-server-start.sh"}
+
+var writtenFlag = regexp.MustCompile(`[\s"'=]-D([\w.-]+)=([^\s"'\\]*)`)
+
+// flagsInStartScripts finds the settings for security that someone has written into
+// the start scripts themselves, as many guides advise. As they are released, the
+// scripts have none. They are too tangled to follow, so every such flag is in doubt.
+func (l *loader) flagsInStartScripts(bin string, sh *shell) (entries []entry) {
+	for _, name := range startScripts {
+		file := filepath.Join(bin, name)
+		lines, _ := readText(file) // most layouts have no such file
+		for i, line := range lines {
+			code, _, _ := strings.Cut(" "+strings.TrimSpace(line), " #")
+			for _, flag := range writtenFlag.FindAllStringSubmatch(code, -1) {
+				if r, _, known := l.table.find(strings.TrimPrefix(flag[1], propertyPrefix)); known && r.section.security {
+					entries = append(entries, entry{
+						key: flag[1], value: os.Expand(flag[2], sh.value), origin: fmt.Sprintf("%s:%d", file, i+1), source: fromFlag,
+						doubt: "Troupe cannot tell whether that script passes it to the server; move it to zoo.cfg",
+					})
+				}
+			}
+		}
+	}
+	return entries
 }
 
 // forZooKeeper leaves out the flags that are for the JVM or for other libraries.

@@ -71,3 +71,14 @@ func TestOtherPlacesOfFlags(t *testing.T) {
 		reading{test.script, test.env, "4lw.commands.whitelist=mntr", ""}.verify(t, c, err)
 	}
 }
+
+func TestFlagsWrittenIntoAStartScript(t *testing.T) {
+	inDir(t, map[string]string{"conf/zoo.cfg": standalone, "bin/zkServer.sh": `
+		# "-Dzookeeper.audit.enable=true"
+		nohup "$JAVA" "-Dzookeeper.log.dir=${ZOO_LOG_DIR}" "-Dzookeeper.sessionRequireClientSASLAuth=true" \
+		-Dzookeeper.skipACL=yes -Djava.security.auth.login.config=$ZOOKEEPER_HOME/jaas.conf -cp "$CLASSPATH"`})
+	c, err := Load(Sources{File: "conf/zoo.cfg", Env: []string{"ZOOKEEPER_HOME=/opt/zk"}})
+	for _, want := range []string{"sessionRequireClientSASLAuth=true", "java.security.auth.login.config=/opt/zk/jaas.conf", "skipACL=no", "audit.enable=false"} {
+		reading{want: want, warning: "zkServer.sh:4: zookeeper.skipACL: ignored"}.verify(t, c, err)
+	}
+}

@@ -16,6 +16,8 @@ import (
 const (
 	// unknowable stands for the output of a command.
 	unknowable = "$(...)"
+	// homeVariable is not Apache's, but most guides set it for the user who runs the server.
+	homeVariable = "ZOOKEEPER_HOME"
 	// maxScripts bounds the files that scripts may include, in a circle or not.
 	maxScripts = 32
 )
@@ -46,6 +48,8 @@ func newShell(env environment, takesBranches bool) *shell {
 	return sh
 }
 
+func (sh *shell) value(name string) string { return sh.variables[name].value }
+
 // current lists flagVariables as they stand.
 func (sh *shell) current() []variable {
 	var all []variable
@@ -61,6 +65,9 @@ func (sh *shell) readAll(dir string) error {
 	home := filepath.Dir(dir)
 	for name, value := range map[string]string{scriptDirVariable: dir, "ZOOKEEPER_PREFIX": home, "ZOOBINDIR": filepath.Join(home, "bin")} {
 		sh.variables[name] = variable{name, value, name}
+	}
+	if sh.value(homeVariable) == "" {
+		sh.variables[homeVariable] = variable{homeVariable, home, homeVariable}
 	}
 	for _, file := range scripts(dir) {
 		if err := sh.read(file); err != nil && !errors.Is(err, fs.ErrNotExist) && !isDir(file) {
@@ -167,7 +174,7 @@ func (sh *shell) assign(file string, assignments []*syntax.Assign) {
 
 func (sh *shell) expand(word *syntax.Word) string {
 	text, err := expand.Literal(&expand.Config{
-		Env: expand.FuncEnviron(func(name string) string { return sh.variables[name].value }),
+		Env: expand.FuncEnviron(sh.value),
 		CmdSubst: func(w io.Writer, _ *syntax.CmdSubst) error {
 			_, err := io.WriteString(w, unknowable)
 			return err
