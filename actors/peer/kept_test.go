@@ -172,3 +172,17 @@ func TestAReadOnlyMemberResumesNoGlobalSession(t *testing.T) {
 	expect.Equal(t, wire.Dial(t, island.Addr()).Greet(global) == nil, true)
 	expect.Equal(t, wire.Dial(t, island.Addr()).Greet(fresh) == nil, false)
 }
+
+func TestANewLeaderSaysWhoseSessionExpires(t *testing.T) {
+	c := startCluster(t, EnsembleOptions{})
+	member, hello := c.follower(), wire.Hello()
+	hello.TimeoutMillis = 4000
+	s := wire.Dial(t, member.Addr())
+	s.Greet(hello)
+	expect.OK(t, c.leader().Stop())
+	for range 2 { // the first may have been carried over
+		expect.Equal(t, s.Call(jute.OpSync, &jute.PathRequest{Path: "/"}, nil), jute.OK)
+	}
+	expect.OK(t, s.Close())
+	c.expectLogged(fmt.Sprintf(`"client":"127.0.0.1","member":"%d","message":"expiring a session"`, member.ID()))
+}

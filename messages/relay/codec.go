@@ -14,6 +14,7 @@ const (
 	tagTouches
 	tagDigest
 	tagProbe
+	tagPresence
 )
 
 // The number of values in each element of a list, which is at least as many bytes.
@@ -108,6 +109,13 @@ func (g Digest) Encode(e *pack.Encoder) {
 	e.Uint(g.Sum)
 }
 
+// Encode appends the presence.
+func (p Presence) Encode(e *pack.Encoder) {
+	e.Uint(tagPresence)
+	e.Int(int64(p.Session))
+	e.String(p.Host)
+}
+
 // Encode appends the probe.
 func (p Probe) Encode(e *pack.Encoder) {
 	e.Uint(tagProbe)
@@ -143,6 +151,8 @@ func DecodeForward(d *pack.Decoder) (Forward, error) {
 			}
 		case tagDigest:
 			f.Digests = append(f.Digests, Digest{zab.Zxid(d.Uint()), d.Uint()})
+		case tagPresence:
+			f.Presences = append(f.Presences, Presence{jute.SessionID(d.Int()), d.String()})
 		case tagProbe:
 			f.Probes = append(f.Probes, Probe(d.Uint()))
 		default:

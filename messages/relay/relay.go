@@ -8,6 +8,7 @@
 //	2  Touches  [session, timeout in ms]...
 //	3  Digest   zxid, sum
 //	4  Probe    number; only once failover is active
+//	5  Presence session, host; likewise
 //
 // A leader answers a request that takes no zxid with a Verdict: conn, seq, code.
 // It answers a Probe with its number.
@@ -65,16 +66,23 @@ type Digest struct {
 	Sum  uint64
 }
 
+// Presence tells a new leader where the client of a kept connection is, for its log.
+type Presence struct {
+	Session jute.SessionID
+	Host    string
+}
+
 // Probe asks the leader for proof that it has taken in the touches sent before,
 // and that it still leads.
 type Probe uint64
 
 // Forward is all that one forwarded body holds.
 type Forward struct {
-	Batches []Batch
-	Touches []Touch
-	Digests []Digest
-	Probes  []Probe
+	Batches   []Batch
+	Touches   []Touch
+	Digests   []Digest
+	Probes    []Probe
+	Presences []Presence
 }
 
 // Verdict answers a sync, or a handshake that opens no session.

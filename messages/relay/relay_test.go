@@ -21,6 +21,9 @@ func encode(f Forward) []byte {
 	for _, p := range f.Probes {
 		p.Encode(&e)
 	}
+	for _, p := range f.Presences {
+		p.Encode(&e)
+	}
 	return e.Buf
 }
 
@@ -34,9 +37,10 @@ func sample() Forward {
 			{Conn: 3, Session: 7, Identities: []jute.ID{ip}, Requests: write},
 			{Conn: 4, Session: 8, Identities: []jute.ID{ip}, Requests: write},
 		},
-		Touches: []Touch{{9, 4 * time.Second}},
-		Digests: []Digest{{1 << 32, 1<<64 - 1}},
-		Probes:  []Probe{1 << 62},
+		Touches:   []Touch{{9, 4 * time.Second}},
+		Digests:   []Digest{{1 << 32, 1<<64 - 1}},
+		Probes:    []Probe{1 << 62},
+		Presences: []Presence{{9, "::1"}},
 	}
 }
 

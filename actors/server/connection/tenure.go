@@ -45,6 +45,9 @@ func (c *connection) onServing(ctx *stage.Context, next *chain.Tenure) {
 	if c.unadmitted != nil {
 		ctx.Send(next.Requests, c.unadmitted)
 	}
+	if !c.local {
+		ctx.Send(next.Requests, relay.Presence{Session: c.session.Session, Host: c.conn.RemoteAddr().Addr().Unmap().String()})
+	}
 	// Touches may have been lost with the last tenure.
 	c.heard, c.nextTouch = c.heard || ctx.Now().Sub(c.active) < c.timeout(), 0
 }

@@ -32,6 +32,9 @@ func (l *leaderRequest) Receive(ctx *stage.Context, msg stage.Message) error {
 	case contract.Drain, contract.Followers:
 		ctx.Send(l.tenure.Prep, msg)
 		return nil
+	case relay.Presence:
+		ctx.Send(l.tenure.Prep, presence{m, l.tenure.Self})
+		return nil
 	case contract.Serve:
 		ctx.Send(l.tenure.Prep, msg)
 	}
@@ -53,6 +56,9 @@ func (l *leaderRequest) unpack(ctx *stage.Context, forwarded contract.Forwarded)
 	}
 	if len(forward.Touches) > 0 {
 		ctx.Send(l.tenure.Tracker, forward.Touches)
+	}
+	for _, p := range forward.Presences {
+		ctx.Send(l.tenure.Prep, presence{p, forwarded.From})
 	}
 	for _, number := range forward.Probes {
 		ctx.Send(l.tenure.Tracker, session.Probe{From: forwarded.From, Number: number})

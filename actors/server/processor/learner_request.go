@@ -7,6 +7,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/server/internal/chain"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/pack"
+	"github.com/troupe-zk/troupe/messages/relay"
 )
 
 // forwardBytes is the size at which a forward leaves without waiting for the end
@@ -24,6 +25,14 @@ func newLearnerRequest(admission admission) *learnerRequest {
 	l := &learnerRequest{admission: admission}
 	l.upstream = l.gather
 	return l
+}
+
+func (l *learnerRequest) Receive(ctx *stage.Context, msg stage.Message) error {
+	if presence, ok := msg.(relay.Presence); ok {
+		presence.Encode(&l.encoder)
+		return nil
+	}
+	return l.admission.Receive(ctx, msg)
 }
 
 func (l *learnerRequest) gather(ctx *stage.Context, batch *chain.Batch) {

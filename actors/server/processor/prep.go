@@ -74,6 +74,10 @@ func (p *prep) Receive(ctx *stage.Context, msg stage.Message) error {
 		m.Reply <- p.preview.See(p.shared.Tree, m.Path, m.Children)
 	case session.Expired:
 		p.withTree(ctx, func() { p.expire(ctx, m.Lapses) })
+	case presence:
+		if s := p.sessions[m.Session]; s != nil {
+			s.seen = m
+		}
 	case closeStepDue:
 		p.withTree(ctx, func() { p.closeStep(ctx) })
 	case reapDue:

@@ -22,6 +22,14 @@ type preparedSession struct {
 	password session.Password
 	owner    owner
 	lease    uint64
+	// seen says where the client is while the session has no owner. It gives no right.
+	seen presence
+}
+
+// presence is a kept connection's word that its client is at a member.
+type presence struct {
+	relay.Presence
+	server zab.ServerID
 }
 
 // owner is the only connection that may write for a session. Its server is
@@ -156,17 +164,19 @@ func (p *prep) expire(ctx *stage.Context, lapses []session.Lapse) {
 		if request, ok := p.begin(ctx, txn.Origin{Server: zab.NoServer}, lapse.Session); ok {
 			ephemerals := p.close(ctx, request)
 			p.issue(nil)
-			logExpiry(ctx, lapse, s.owner, ephemerals)
+			logExpiry(ctx, lapse, s, ephemerals)
 			metrics.SessionsExpired.Inc(ctx.Metrics())
 		}
 	}
 }
 
-func logExpiry(ctx *stage.Context, lapse session.Lapse, last owner, ephemerals int) {
+func logExpiry(ctx *stage.Context, lapse session.Lapse, s *preparedSession, ephemerals int) {
 	line := ctx.Log().Info().Stringer("session", lapse.Session).Stringer("timeout", lapse.Timeout).
 		Stringer("silent", ctx.Now().Sub(lapse.Heard).Round(time.Millisecond)).Int("ephemerals", ephemerals)
-	if last.server != zab.NoServer {
-		line.Str("client", last.host).Stringer("member", last.server)
+	if s.owner.server != zab.NoServer {
+		line.Str("client", s.owner.host).Stringer("member", s.owner.server)
+	} else if s.seen.Host != "" {
+		line.Str("client", s.seen.Host).Stringer("member", s.seen.server)
 	}
 	line.Msg("expiring a session")
 }

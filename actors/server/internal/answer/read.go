@@ -47,13 +47,17 @@ const (
 	Answered Outcome = iota
 	// LongListing is answered, with a list of children that nears what clients accept.
 	LongListing
-	// TooManyWatches is answered, but its connection is now over its limit.
-	TooManyWatches
 	// OverLimit costs more than Limit. Nothing was written, and no watch was set.
 	OverLimit
 	// TooLong is a multiRead whose reply would pass MaxMultiRead. Nothing was written.
 	TooLong
+	// TooManyWatches would take its connection over the limit. It gets no reply, so the
+	// client does not hold the watch, and can set the others again when it reconnects.
+	TooManyWatches
 )
+
+// Replied reports whether the read has a reply.
+func (o Outcome) Replied() bool { return o < OverLimit }
 
 // Listing is the size of a node's list of children.
 type Listing struct {
@@ -88,7 +92,9 @@ func (a *Reader) Read(w *jute.Writer, r *relay.Request) Outcome {
 	case jute.OpPing:
 		xid = jute.XidPing
 	case jute.OpSetWatches, jute.OpSetWatches2:
-		Bare(w, xid, zxid, a.setWatches(w, r.Op, body))
+		if code = a.setWatches(w, r.Op, body); a.outcome == Answered {
+			Bare(w, xid, zxid, code)
+		}
 		return a.outcome
 	}
 	start := w.BeginReply(xid, zxid, jute.OK)
@@ -108,7 +114,7 @@ func (a *Reader) Read(w *jute.Writer, r *relay.Request) Outcome {
 		code = a.readNode(w, r.Op, body)
 	}
 	switch {
-	case a.outcome >= OverLimit:
+	case !a.outcome.Replied():
 		w.Truncate(start)
 	case code != jute.OK:
 		w.Truncate(start)
@@ -126,7 +132,7 @@ func (a *Reader) affords(w *jute.Writer, more int) bool {
 	if a.Limit > 0 && a.spent(w)+more > a.ceiling {
 		a.outcome = OverLimit
 	}
-	return a.outcome < OverLimit
+	return a.outcome.Replied()
 }
 
 func (a *Reader) may(perm jute.Perm, list []jute.ACL) bool {
@@ -142,7 +148,7 @@ func (a *Reader) readNode(w *jute.Writer, op jute.OpCode, body *jute.Reader) jut
 		return jute.MarshallingError
 	}
 	code := a.node(w, op, string(path))
-	if watched && a.outcome < OverLimit && (code == jute.OK || code == jute.NoNode && op == jute.OpExists) {
+	if watched && a.outcome.Replied() && (code == jute.OK || code == jute.NoNode && op == jute.OpExists) {
 		mode := watch.Data
 		if op == jute.OpGetChildren || op == jute.OpGetChildren2 {
 			mode = watch.Children

@@ -17,7 +17,10 @@ import (
 
 type watchSet map[string]watch.Mode
 
-func (s watchSet) Watch(path string, mode watch.Mode) bool    { s[path] |= mode; return true }
+func (s watchSet) Watch(path string, mode watch.Mode) bool {
+	s[path] |= mode
+	return path != "/refused"
+}
 func (s watchSet) Watching(path string, mode watch.Mode) bool { return s[path]&mode != 0 }
 func (s watchSet) Unwatch(path string, mode watch.Mode)       { s[path] &^= mode }
 
@@ -70,7 +73,7 @@ func TestAReadOverTheLimitIsForeseenAndLeavesNoTrace(t *testing.T) {
 		if reader.Limit = limit; reader.Read(&w, r) != OverLimit || w.Len()+len(watches) > 0 || Foresee(reader.Tree, r, 0, limit) <= limit {
 			t.Errorf("%s: it wrote %d bytes, and set %v", name, w.Len(), watches)
 		}
-		if reader.Limit = 0; reader.Read(&w, r) >= OverLimit || w.Len() == 0 {
+		if reader.Limit = 0; !reader.Read(&w, r).Replied() || w.Len() == 0 {
 			t.Errorf("%s: it is not answered without a limit", name)
 		}
 	}
@@ -102,4 +105,17 @@ func TestAListingNearTheFrameLimitIsReported(t *testing.T) {
 	expect.Equal(t, reader.Read(new(jute.Writer), watched(jute.OpGetChildren, "/many")), Answered)
 	expect.Equal(t, reader.Read(new(jute.Writer), watched(jute.OpGetChildren, "/long")), LongListing)
 	expect.Equal(t, reader.Listing, Listing{"/long", 900_008})
+}
+
+func TestAWatchThatIsRefusedGetsNoReply(t *testing.T) {
+	reader, _ := newReader(t)
+	for _, r := range []*relay.Request{
+		watched(jute.OpExists, "/refused"),
+		request(jute.OpAddWatch, &jute.AddWatchRequest{Path: "/refused"}),
+		request(jute.OpSetWatches, &jute.SetWatchesRequest{Exist: []string{"/refused"}}),
+	} {
+		var w jute.Writer
+		expect.Equal(t, reader.Read(&w, r), TooManyWatches)
+		expect.Equal(t, w.Len(), 0)
+	}
 }

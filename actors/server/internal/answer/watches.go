@@ -8,7 +8,7 @@ import (
 
 // Watches are one connection's.
 type Watches interface {
-	// Watch sets a watch, and reports false if the connection now has too many.
+	// Watch sets a watch, or reports false if the connection would have too many.
 	Watch(path string, mode watch.Mode) bool
 	// Watching reports whether any of those kinds is set on the path.
 	Watching(path string, mode watch.Mode) bool

@@ -35,6 +35,8 @@ func TestAConnectionsWatchesAreBoundedAndGoWithIt(t *testing.T) {
 		set++
 	}
 	expect.Equal(t, set, 255)
+	expect.Equal(t, registry.WatchCount(), 255)
+	expect.Equal(t, c.Watch(long, watch.Children), true)
 	c.Leave()
 	c.Watch("/late", watch.Data)
 	expect.Equal(t, registry.WatchCount(), 0)

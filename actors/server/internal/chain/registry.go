@@ -184,15 +184,20 @@ func (c *Client) Identities() []jute.ID { return *c.identities.Load() }
 // SetIdentities takes a list that will not change.
 func (c *Client) SetIdentities(ids []jute.ID) { c.identities.Store(&ids) }
 
-// Watch sets a watch, and reports false if the connection now has too many.
+// Watch sets a watch, or reports false if the connection would have too many.
 func (c *Client) Watch(path string, mode watch.Mode) bool {
 	r := c.registry
 	r.mu.Lock()
 	defer r.unlock()
-	if !c.left.Load() && c.watcher.Bytes() <= MaxWatchBytes {
-		r.watches.Add(&c.watcher, path, mode)
+	if c.left.Load() {
+		return true
 	}
-	return c.watcher.Bytes() <= MaxWatchBytes
+	r.watches.Add(&c.watcher, path, mode)
+	if c.watcher.Bytes() > MaxWatchBytes { // so the path is a new one
+		r.watches.Remove(&c.watcher, path, mode)
+		return false
+	}
+	return true
 }
 
 // Watching reports whether any of those kinds is set on the path.

@@ -108,7 +108,7 @@ func (s *Shared) Conclude(ctx *stage.Context, reader *answer.Reader, outcome ans
 			Msg("a list of children is near or over jute.maxbuffer, beyond which clients hang up and see only a lost connection; " +
 				"delete children, or raise jute.maxbuffer on the clients and the servers")
 	case answer.TooManyWatches:
-		return Fault("its watches take over %d MiB; use recursive watches, or several sessions", MaxWatchBytes>>20)
+		return Fault("its watches would take over %d MiB; use recursive watches, or several sessions", MaxWatchBytes>>20)
 	case answer.TooLong:
 		// Clients that batch reads split a batch after a lost connection, as they must
 		// with any reply over their own limit. An error code would fail every read in it.
