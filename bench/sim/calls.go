@@ -25,7 +25,7 @@ type call struct {
 	// had applied through applied.
 	committed, applied zab.Zxid
 	// taken says that the server has read it, and passed it on from its connection.
-	taken bool
+	taken, answered bool
 
 	// zxid and want are a write's record, and the reply that the model gave to it.
 	zxid zab.Zxid

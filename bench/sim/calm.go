@@ -13,6 +13,8 @@ import (
 type calm struct {
 	// exempt are members whose faults the others must not notice.
 	exempt map[*node]bool
+	// shielded are members whose clients must not notice the loss of the leader.
+	shielded []*node
 	// steady says that all other members have served in steadyEpoch since steadyFrom.
 	steady      bool
 	steadyFrom  time.Duration
@@ -30,8 +32,9 @@ const (
 	// aftershockTicks is how long a fault that is over may still cost a link or a request.
 	aftershockTicks = 2
 	// answerTicks bounds the wait for a reply in calm.
-	answerTicks = 1
-	reapTicks   = 4
+	answerTicks    = 1
+	reapTicks      = 4
+	handshakeTicks = 10
 )
 
 // recoveryTime bounds the way from the last fault to an ensemble in which all serve. One
@@ -74,7 +77,7 @@ func (c *cluster) straggler() *node {
 		if !c.mustWork(n) {
 			continue
 		}
-		if leader == nil || !n.up() || !n.server.Serving() || n.status().Leader != leader.id || n.status().Epoch != leader.status().Epoch {
+		if leader == nil || !n.serves() || n.status().Leader != leader.id || n.status().Epoch != leader.status().Epoch {
 			return n
 		}
 	}
@@ -92,7 +95,7 @@ func (c *cluster) noteLastingFaults() {
 		}
 	}
 	exhausted := c.limits.MaxCounter > 0 && c.ledger.last().Counter() >= c.limits.MaxCounter
-	if len(c.cut) > 0 || c.slowDials > 0 || exhausted {
+	if len(c.cut) > 0 || c.slowDials > 0 || c.wireTrap != nil || exhausted || c.awaitsUpgrade() {
 		c.disturb(0)
 	}
 	if slices.ContainsFunc(c.clients, func(cl *client) bool { return cl.paused || cl.wire != nil && cl.wire.deaf }) {
@@ -104,6 +107,7 @@ func (c *cluster) noteLastingFaults() {
 func (c *cluster) patrol() {
 	c.after(c.tick/3, c.patrol)
 	c.noteLastingFaults()
+	c.checkShieldedReplies()
 	straggler := c.straggler()
 	if straggler == nil && c.steady && c.leader().status().Epoch != c.steadyEpoch {
 		straggler = c.leader()
@@ -158,13 +162,19 @@ func (c *cluster) checkOverdueReplies() {
 	}
 }
 
+// hasCause reports whether a client has given its server cause to hang up.
+func (c *cluster) hasCause(w *wire) bool {
+	s := w.session
+	return w.doomed || s != nil && (s.closed || w.contested() || s.local() && !c.calmSince(w.dialled))
+}
+
 // checkHangUp fails a server that closes a connection for no reason.
 func (c *cluster) checkHangUp(cl *client, w *wire) {
-	c.checkAnsweredBeforeStop(cl, w)
-	if s := w.session; w.doomed || s != nil && (s.closed || w.contested() || s.local() && !c.calmSince(w.dialled)) {
-		return
-	}
-	if c.served(w) && c.isCalm() {
+	switch c.checkAnsweredBeforeStop(cl, w); {
+	case c.hasCause(w):
+	case c.served(w) && c.isCalm():
 		c.failf("invariant 15: %s hangs up on %s, and no fault gave cause", w.server.name, cl.host.name)
+	case c.isShielded(w):
+		c.failf("invariant 14: %s hangs up on %s, only because the leader was lost", w.server.name, cl.host.name)
 	}
 }

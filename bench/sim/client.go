@@ -53,6 +53,8 @@ type wire struct {
 	// deaf makes the client stop reading, and doomed says that it has given the server
 	// cause to hang up.
 	deaf, doomed bool
+	// kept says that it was dialled under the protocol in which connections outlive their leader.
+	kept bool
 	// superseded says that the session has since been resumed on another connection.
 	superseded bool
 
@@ -104,7 +106,7 @@ func (cl *client) connect() {
 			end: e, server: server, serving: e.peer.owner, session: cl.session, expects: cl.c.model.Connect(),
 			who: model.Caller{IP: cl.host.ip, Unchecked: cl.c.skipACL}, dialled: cl.now, heard: cl.now, sent: cl.now,
 		}
-		cl.wire, w.dialledInCalm = w, cl.c.isCalm()
+		cl.wire, w.dialledInCalm, w.kept = w, cl.c.isCalm(), server.serves() && server.status().Protocol >= zab.FailoverProtocol && !cl.c.standalone()
 		conn.Attach(func(e netio.Event) { cl.receive(w, e) })
 		cl.greet(w)
 		conn.Receive()

@@ -36,6 +36,11 @@ type cluster struct {
 	stalling float64
 	// wireTrap, if set, sees each message between members, and reports that it has sprung.
 	wireTrap func(from, to *node, m zab.Message) bool
+	// lastStruck is when a random run last caused a fault.
+	lastStruck time.Duration
+	// alone says that only one server runs yet, standalone, and listsDiffer that an
+	// operator has edited the server lines of some.
+	alone, listsDiffer bool
 	// quiet is set once the faults have stopped, and idle once the load has.
 	quiet, idle bool
 	// over ends a run that has passed early.
@@ -91,7 +96,7 @@ func (c *cluster) membership(members []zab.Member) *zab.Membership {
 	return config
 }
 
-func (c *cluster) standalone() bool { return len(c.nodes) == 1 }
+func (c *cluster) standalone() bool { return len(c.nodes) == 1 || c.alone }
 
 func (c *cluster) newProcess(h *host) *process {
 	return &process{world: c.world, host: h, born: c.now, rate: 1}
@@ -127,6 +132,10 @@ func (c *cluster) await(what string, holds func() bool) {
 	if !c.runUntil(150*c.tick, func() bool { return c.over || holds() }) {
 		c.failf("gave up waiting until %s", what)
 	}
+	c.unwindIfEnded()
+}
+
+func (c *cluster) unwindIfEnded() {
 	if c.failure != nil || c.over {
 		panic(runEnded{})
 	}

@@ -17,6 +17,8 @@ import (
 // drive is a node's disk, and what the simulator knows about it.
 type drive struct {
 	disk *vfs.Disk
+	// fs is the disk as the latest process has it.
+	fs vfs.FS
 	// opened says that the latest process has used the disk.
 	opened bool
 	// diskTrap, if set, sees each change before the disk does, and may fail it.
@@ -31,8 +33,10 @@ type drive struct {
 
 	// synced and marked hold each segment's length at its last two fsyncs.
 	synced, marked map[string]int
-	flipped        []string
-	everFlipped    bool
+	// bytesRead counts what its servers have read from files.
+	bytesRead   int
+	flipped     []string
+	everFlipped bool
 }
 
 // view is what a member would find after losing all that is not synced.
@@ -80,10 +84,15 @@ func (n *node) beforeDisk(op vfs.Op, path string) error {
 	return nil
 }
 
-func isSegment(path string) bool { return strings.HasPrefix(filepath.Base(path), "log-") }
+// inUse leaves out the files that a store has set aside.
+func inUse(path string) bool { return filepath.Base(filepath.Dir(path)) == store.Folder }
+
+func isSegment(path string) bool {
+	return inUse(path) && strings.HasPrefix(filepath.Base(path), "log-")
+}
 
 func isSnapshot(path string) bool {
-	return strings.HasPrefix(filepath.Base(path), "snapshot-") && !strings.HasSuffix(path, vfs.TempSuffix)
+	return inUse(path) && strings.HasPrefix(filepath.Base(path), "snapshot-") && !strings.HasSuffix(path, vfs.TempSuffix)
 }
 
 // view runs the shipped recovery on a copy of what is durable.
@@ -120,7 +129,7 @@ func (n *node) hasFlip() bool {
 }
 
 // suspect reports whether the member may have lost what it acknowledged.
-func (n *node) suspect() bool { return n.hasFlip() || n.view().Blank || n.view().damaged }
+func (n *node) suspect() bool { return n.stranger || n.hasFlip() || n.view().Blank || n.view().damaged }
 
 // logged reports whether a record is durable here. It looks for the record's own
 // bytes first, which is quick and owes nothing to the storage code.
@@ -157,4 +166,44 @@ func (n *node) wipe() {
 	n.c.logf("%s is wiped", n.name)
 	n.c.reached.add(pathWiped)
 	n.insertDisk(vfs.NewDisk())
+}
+
+// meteredFS counts the bytes that are read.
+type meteredFS struct {
+	vfs.FS
+	bytesRead *int
+}
+
+type meteredFile struct {
+	vfs.File
+	bytesRead *int
+}
+
+func (m meteredFS) Open(path string) (vfs.File, error) {
+	file, err := m.FS.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	return meteredFile{file, m.bytesRead}, nil
+}
+
+func (m meteredFile) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := m.File.ReadAt(p, offset)
+	*m.bytesRead += n
+	return n, err
+}
+
+// cutLogAt ends the segment that holds a record, durably, in the middle of that record.
+func (n *node) cutLogAt(record []byte) {
+	for _, path := range n.disk.Paths() {
+		if at := bytes.Index(n.disk.Bytes(path), record); at >= 0 && isSegment(path) {
+			n.c.logf("%s loses the end of %s", n.name, path)
+			file, err := n.disk.Mount().OpenForWriting(path)
+			if err == nil {
+				err = errors.Join(file.Truncate(int64(at+len(record)/2)), file.Sync())
+			}
+			n.c.require("the log is cut", err == nil)
+			n.flipped, n.everFlipped, n.marked[path] = append(n.flipped, path), true, 0
+		}
+	}
 }

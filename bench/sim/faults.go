@@ -55,6 +55,9 @@ func (c *cluster) strikeWithin(n *node, operations int, strike func()) {
 
 func (c *cluster) stop(n *node) {
 	c.logf("%s is told to stop", n.name)
+	if p := n.process; c.isCalm() && c.mustWork(n) && !c.reconfig && c.limits.MaxCounter == 0 {
+		p.toldToStop, p.owes = c.now, c.takenBy(n)
+	}
 	c.disturb(0)
 	n.process.stopping = true
 	n.process.do(n.server.Stop)

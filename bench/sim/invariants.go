@@ -129,6 +129,9 @@ func (c *cluster) checkTree(n *node) {
 }
 
 func (c *cluster) checkBoot(n *node) {
+	if n.stranger {
+		return
+	}
 	for _, path := range n.disk.Paths() {
 		if len(n.disk.Bytes(path)) < n.marked[path] {
 			c.failf("invariant 4: %s has trimmed a part of %s that a later batch has marked as durable", n.name, path)
@@ -142,6 +145,9 @@ func (c *cluster) checkBoot(n *node) {
 
 // checkDisk is invariants 4 and 5, after a member's epochs may have changed.
 func (c *cluster) checkDisk(n *node) {
+	if n.stranger {
+		return
+	}
 	v, before := n.view(), n.promised
 	n.metaChanged, n.promised = false, v.Meta
 	if v.AcceptedEpoch < before.AcceptedEpoch || v.CurrentEpoch < before.CurrentEpoch || v.CurrentEpoch > v.AcceptedEpoch {
@@ -152,7 +158,7 @@ func (c *cluster) checkDisk(n *node) {
 		c.failf("invariant 6: %s has a snapshot at %v, which is not committed", n.name, v.snapshot)
 	}
 	last := c.ledger.last()
-	if v.holds(last) || n.suspect() || !c.ledger.config.IsVoter(n.id) {
+	if v.holds(last) || n.suspect() || c.listsDiffer || !c.ledger.config.IsVoter(n.id) {
 		return
 	}
 	outranked := func(id zab.ServerID) bool {
@@ -183,6 +189,7 @@ func (c *cluster) tapWire(from *end, data []byte) {
 			c.logf("%s → %s %s", c.nodes[i].name, from.peer.owner.host.name, describe(message))
 		}
 		c.checkMessage(c.nodes[i], from, message)
+		c.checkReleasedProtocol(c.nodes[i], message)
 		if to := c.nodeOn(from.peer.owner.host); c.wireTrap != nil && to != nil && c.wireTrap(c.nodes[i], to, message) {
 			c.wireTrap = nil
 		}
@@ -243,7 +250,7 @@ func (c *cluster) checkMessage(n *node, from *end, message zab.Message) {
 	case *zab.Handover:
 		c.reached.add(pathHandover)
 	}
-	if !durable && !n.keepsNothing() {
+	if !durable && !n.keepsNothing() && !n.stranger {
 		c.failf("invariant 5: %s sends %s before that is on its disk", n.name, describe(message))
 	}
 }

@@ -55,11 +55,15 @@ func (c *cluster) judgeRecord(e *entry) {
 	switch call := c.origins[origin{tx.Conn, tx.Seq}]; {
 	case tx.Kind == txn.OpenSession:
 		c.sessionOpened(e)
+	case tx.Kind == txn.ClosingSession:
+		c.beginClosing(e, call)
 	case call != nil:
 		c.judgeWrite(e, call, commit)
 	case tx.Kind == txn.CloseSession && tx.Server == zab.NoServer:
 		c.checkExpiry(e)
 		c.closeSession(e)
+	case tx.Kind == txn.Write && tx.Server == zab.NoServer && tx.Session != 0:
+		c.closeInPart(e)
 	case tx.Kind == txn.Write && tx.Server == zab.NoServer && len(tx.Changes) == 1:
 		if c.reached.add(pathReaped); !c.model.Sweep(commit, tx.Changes[0].Path) {
 			c.failf("invariant 13: %v sweeps up %s, which is not due", e.Zxid, tx.Changes[0].Path)
@@ -81,6 +85,8 @@ func (c *cluster) judgeWrite(e *entry, call *call, commit model.Commit) {
 		c.reached.add(pathOverQuota)
 	}
 	switch call.zxid = e.Zxid; {
+	case w.session.closing && tx.Kind == txn.CloseSession:
+		c.closeSession(e)
 	case w.session.closed:
 		call.want.Code = jute.SessionExpired
 	case verdict == jute.SessionMoved && w.contested():

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/troupe-zk/troupe/actors/stage"
-	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/pack"
 	"github.com/troupe-zk/troupe/messages/txn"
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -73,10 +72,15 @@ func (l *ledger) propose(n *node, record zab.Record) {
 		l.c.failf("%s proposes %v, which cannot be read: %v", n.name, record.Zxid, err)
 	}
 	l.entries[record.Zxid] = e
+	l.c.checkReleasedProtocol(n, &e.txn)
 	if wall := n.process.Wall().UnixMilli(); e.txn.Time > wall {
 		l.c.failf("invariant 13: %s gives %v the time %d, and its clock says %d", n.name, record.Zxid, e.txn.Time, wall)
 	}
-	if most := l.c.limits.MaxCounter; record.Config != nil || most > 0 && record.Zxid.Counter() >= most {
+	most := l.c.limits.MaxCounter
+	if most > 0 && record.Zxid.Counter() > most {
+		l.c.failf("invariant 2: %s proposes %v, which is past the end of its epoch", n.name, record.Zxid)
+	}
+	if record.Config != nil || most > 0 && record.Zxid.Counter() >= most {
 		l.c.disturb(0) // roles may change, by design
 	}
 }
@@ -103,7 +107,11 @@ func (l *ledger) claim(leader *node, z zab.Zxid) {
 	}
 	for _, e := range slices.Backward(run) {
 		has := l.holders(leader, e.Zxid)
-		if !isQuorum(l.config, has) || e.Config != nil && !isQuorum(e.Config, has) {
+		config := l.config
+		if l.c.listsDiffer {
+			config = leader.config
+		}
+		if !isQuorum(config, has) || e.Config != nil && !isQuorum(e.Config, has) {
 			l.c.failf("invariant 11: %s commits %v before a quorum of every membership has it on disk", leader.name, e.Zxid)
 		}
 		l.commit(e)
@@ -137,9 +145,4 @@ func (l *ledger) commit(e *entry) {
 		c.reached.add(pathReconfig)
 		c.disturb(0)
 	}
-}
-
-func (l *ledger) closes(z zab.Zxid, session jute.SessionID) bool {
-	tx := &l.entries[z].txn
-	return tx.Kind == txn.CloseSession && tx.Session == session
 }

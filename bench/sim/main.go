@@ -13,6 +13,7 @@ import (
 	"os"
 	"runtime/debug"
 	"runtime/pprof"
+	"strings"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -69,7 +70,7 @@ const progressEvery = 1000
 func (b batch) run(out *bufio.Writer) error {
 	if b.scenario == "list" {
 		for _, s := range scenarios {
-			fmt.Fprintf(out, "%-32s %s\n", s.name, s.tickets)
+			fmt.Fprintf(out, "%s\n    %s\n", strings.TrimSpace(s.name+"  "+s.tickets), s.does)
 		}
 		return nil
 	}

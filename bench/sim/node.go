@@ -54,6 +54,9 @@ type node struct {
 
 	// trap, if set, sees each message before its actor does, and reports that it has sprung.
 	trap func(to *stage.Ref, msg stage.Message) bool
+	// stranger says that its disk holds a history which the ledger does not know. Only
+	// what its clients see is checked.
+	stranger bool
 	// manual keeps it down, once stopped, until start is called.
 	manual bool
 }
@@ -71,6 +74,8 @@ func (n *node) member(observer bool) zab.Member {
 }
 
 func (n *node) up() bool { return n.server != nil && !n.process.dead }
+
+func (n *node) serves() bool { return n.up() && n.server.Serving() }
 
 func (n *node) status() status.Status {
 	if !n.up() {
@@ -129,19 +134,20 @@ func (n *node) options(p *process, log zerolog.Logger) server.Options {
 	if err != nil {
 		panic(err)
 	}
+	n.fs = n.disk.Mount()
 	return server.Options{
 		Listeners: []server.Listener{{Listener: listener}}, Processors: n.processors(n.processorLog),
 		Settings: server.Settings{
 			ExtendedTypes: true, ReapInterval: reapTicks * c.tick, LocalSessions: c.localSessions, UpgradeLocalSessions: c.localSessions,
 			SkipACL: c.skipACL, SuperDigest: model.Digest(superLogin), EnforceQuota: c.enforceQuota,
-			MaxBuffer: c.maxBuffer, HandshakeTimeout: 10 * c.tick,
+			MaxBuffer: c.maxBuffer, HandshakeTimeout: handshakeTicks * c.tick,
 		},
 		Member: quorum.Options{
 			Self: n.id, Config: n.config, Network: p, Published: n.published, Limits: c.limits,
 			Timing:   c.timing(),
-			Diskless: c.diskless, Policy: contract.Policy{Reconfig: c.reconfig}, ReadOnlyMode: c.readOnly,
+			Diskless: c.diskless, Policy: contract.Policy{Reconfig: c.reconfig, HoldProtocol: c.holdProtocol}, ReadOnlyMode: c.readOnly,
 			Store: store.Options{
-				FS: n.disk.Mount(), DataDir: dataDir, LogDir: c.logDir(), SegmentBytes: c.segmentBytes, Retain: c.retain, Salt: c.rand.Uint32, Log: log,
+				FS: meteredFS{n.fs, &n.bytesRead}, DataDir: dataDir, LogDir: c.logDir(), SegmentBytes: c.segmentBytes, Retain: c.retain, Salt: c.rand.Uint32, Log: log,
 			},
 			OnConfig: func(config *zab.Membership) error {
 				if !p.dead {
@@ -207,7 +213,11 @@ func (n *node) release(kind string) {
 }
 
 func (n *node) deliver(to *stage.Ref, msg stage.Message) {
-	n.c.tapActor(n, to, msg)
+	if n.stranger {
+		n.c.noteOrigins(msg)
+	} else {
+		n.c.tapActor(n, to, msg)
+	}
 	if trap := n.trap; trap != nil {
 		if n.trap = nil; !trap(to, msg) {
 			n.trap = trap

@@ -29,11 +29,14 @@ func (c *cluster) play() {
 	if c.bulkNodes > 0 {
 		c.loadBulk()
 	}
+	if c.holdProtocol && c.chance(0.6) {
+		c.after(c.between(0, 16*c.tick), func() { c.holdProtocol = false })
+	}
 	pause := c.tick * pick[time.Duration](c.world, 1, 2, 4) / 2
 	for range 2 + c.rand.IntN(3) {
 		c.addWorker(nil, pause)
 	}
-	if c.brisk() && !c.reconfig && c.limits.MaxCounter == 0 && c.chance(0.2) {
+	if c.brisk() && !c.holdProtocol && !c.reconfig && c.limits.MaxCounter == 0 && c.chance(0.2) {
 		c.harmAMinority(pause)
 	} else {
 		c.lagging, c.stalling = pick(c.world, 0, 0, 0, 0.002, 0.02), pick(c.world, 0, 0, 0, 0.0005, 0.003)
@@ -65,8 +68,9 @@ func (c *cluster) harm(faults []fault, victim func() *node) {
 	for end := c.now + 32*c.tick; c.now < end && c.failure == nil && !c.over; {
 		c.runFor(c.between(0, 2*gap))
 		if n := victim(); n.up() {
-			c.disturb(0)
+			c.lastStruck = c.now
 			pick(c.world, chosen...)(c, n)
+			c.disturb(0)
 		}
 	}
 }

@@ -16,11 +16,15 @@ type process struct {
 	rate float64
 	skew time.Duration
 
-	dead   bool
-	paused bool
-	// stopping says that it was told to stop.
-	stopping bool
+	dead     bool
+	paused   bool
 	deferred []func()
+
+	// stopping says that it was told to stop. If that was in calm, it owes an answer to
+	// the calls that it had taken in by then.
+	stopping   bool
+	toldToStop time.Duration
+	owes       []*call
 
 	ends      []*end
 	listeners []*listener

@@ -19,8 +19,8 @@ const (
 	stamped         = "/w/x"
 )
 
-// processorLog is what a server's processors have done. They run on goroutines of their
-// own while the simulator waits, so they only take notes, and afterTurn acts on those.
+// processorLog is what a server's processors have done. They only take notes, and
+// tendProcessors acts on those once the turn is over.
 type processorLog struct {
 	lateAnswers []func()
 	// fed holds each transaction that AfterCommit saw as a gap of its own, and fedThrough

@@ -48,6 +48,7 @@ func (cl *client) reply(w *wire, r *jute.Reader) {
 			w.server.name, call.Type, call.xid, describeRequest(call.Request), cl.host.name, zxid, describeReply(got), describeReply(want))
 	}
 	cl.reached.add(path(call.Type.String()))
+	call.answered = true
 	w.session.noteAnswered(call.sent)
 	if w == cl.wire {
 		cl.rememberWatch(call, got.Code)

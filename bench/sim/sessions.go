@@ -14,8 +14,9 @@ type session struct {
 	password [jute.PasswordSize]byte
 	timeout  time.Duration
 	// client is nil if the reply that opened it never arrived.
-	client         *client
-	global, closed bool
+	client *client
+	// closing says that it is closed, and that its nodes go in several records.
+	global, closed, closing bool
 	// wires are the connections that have asked for it.
 	wires []*wire
 
@@ -55,8 +56,27 @@ func (c *cluster) sessionOpened(e *entry) {
 }
 
 func (c *cluster) closeSession(e *entry) {
-	c.sessionOf(e.txn.Session).closed = true
-	c.model.Close(e.Zxid, e.txn.Session)
+	s := c.sessionOf(e.txn.Session)
+	s.closed, s.closing = true, false
+	c.model.Close(e.Zxid, s.id)
+}
+
+func (c *cluster) beginClosing(e *entry, asked *call) {
+	if asked == nil {
+		c.checkExpiry(e)
+	}
+	s := c.sessionOf(e.txn.Session)
+	s.closed, s.closing = true, true
+}
+
+func (c *cluster) closeInPart(e *entry) {
+	var paths []string
+	for _, change := range e.txn.Changes {
+		paths = append(paths, change.Path)
+	}
+	if s := c.sessionOf(e.txn.Session); !s.closing || !c.model.CloseInPart(e.Zxid, s.id, paths) {
+		c.failf("invariant 8: %v deletes nodes for session %v, which is not closing, or does not own them", e.Zxid, s.id)
+	}
 }
 
 func (c *cluster) checkHandshake(cl *client, w *wire, reply *jute.ConnectReply) {
@@ -75,7 +95,7 @@ func (c *cluster) checkHandshake(cl *client, w *wire, reply *jute.ConnectReply) 
 	}
 	s.noteAnswered(w.dialled)
 	for _, earlier := range s.wires {
-		earlier.superseded = earlier.superseded || c.keepsClients() && earlier != w && earlier.ready && s.global && !w.readOnly
+		earlier.superseded = earlier.superseded || w.kept && earlier != w && earlier.ready && s.global && !w.readOnly
 	}
 }
 
@@ -93,8 +113,11 @@ func longest(d time.Duration) time.Duration  { return time.Duration(float64(d) /
 
 // checkExpiry fails a session's expiry if it came early.
 func (c *cluster) checkExpiry(e *entry) {
-	c.reached.add(pathExpiry)
 	s := c.sessionOf(e.txn.Session)
+	if s.closing {
+		return
+	}
+	c.reached.add(pathExpiry)
 	if e.proposed-e.elected < shortest(s.timeout) {
 		c.failf("invariant 8: session %v expires %v after its leader's election, which is within its timeout", s.id, e.proposed-e.elected)
 	}
@@ -125,7 +148,7 @@ func (c *cluster) calmFor(s *session, since time.Duration) bool {
 // tidy reports whether only live clients have sessions, and no node waits to be swept up.
 func (c *cluster) tidy() bool {
 	for _, s := range c.sessions {
-		if s.global && !s.closed && (s.client == nil || s.client.gone || s.client.session != s) {
+		if s.closing || s.global && !s.closed && (s.client == nil || s.client.gone || s.client.session != s) {
 			return false
 		}
 	}

@@ -17,12 +17,15 @@ type shape struct {
 
 	reconfig, readOnly, localSessions, diskless       bool
 	skipACL, enforceQuota, processors, separateLogDir bool
+	// holdProtocol keeps the ensemble on the released protocol. A run may lift it, for the
+	// servers that start from then on.
+	holdProtocol bool
 
-	limits       contract.Limits
-	segmentBytes int64
-	retain       int
-	maxBuffer    int
-	syncTicks    time.Duration
+	limits               contract.Limits
+	segmentBytes         int64
+	retain               int
+	maxBuffer            int
+	syncTicks, suspicion time.Duration
 	// sessionTicks are the timeouts that clients pick from.
 	sessionTicks []time.Duration
 	// bulkNodes are created before the faults begin.
@@ -57,11 +60,12 @@ func randomShape(w *world) shape {
 			Credit:       zab.Credit{Requests: pick(w, 3, 20, 1000), Bytes: pick(w, 2000, 100_000)},
 			BacklogBytes: pick(w, 8000, 40_000, 1<<20), MaxCounter: pick[uint32](w, 0, 0, 0, 0, 0, 30, 120),
 		},
-		syncTicks: pick[time.Duration](w, 4, 4, 4, 15), sessionTicks: []time.Duration{3, 6, 12},
-		skipACL: w.chance(0.1), enforceQuota: w.chance(0.7), processors: w.chance(0.2), separateLogDir: w.chance(0.4),
+		syncTicks: pick[time.Duration](w, 4, 4, 4, 15), suspicion: pick[time.Duration](w, 300, 600, 600) * time.Millisecond,
+		sessionTicks: []time.Duration{3, 6, 12},
+		skipACL:      w.chance(0.1), enforceQuota: w.chance(0.7), processors: w.chance(0.2), separateLogDir: w.chance(0.4),
 	}
 	if s.voters > 1 {
-		s.observers, s.diskless = pick(w, 0, 0, 1), w.chance(0.3)
+		s.observers, s.diskless, s.holdProtocol = pick(w, 0, 0, 1), w.chance(0.3), w.chance(0.2)
 		s.reconfig, s.readOnly, s.localSessions = w.chance(0.3), w.chance(0.25), w.chance(0.25)
 	}
 	if s.reconfig {
@@ -92,7 +96,7 @@ func (s *shape) enlarge() {
 }
 
 func (c *cluster) timing() contract.Timing {
-	return contract.Timing{Tick: c.tick, Init: max(8, c.syncTicks) * c.tick, Sync: c.syncTicks * c.tick, Dial: 5 * c.tick}
+	return contract.Timing{Tick: c.tick, Init: max(8, c.syncTicks) * c.tick, Sync: c.syncTicks * c.tick, Dial: 5 * c.tick, Suspicion: c.suspicion}
 }
 
 func (s *shape) logDir() string {
@@ -107,7 +111,7 @@ func three(w *world) shape {
 	r := randomShape(w)
 	s := shape{
 		voters: 3, limits: r.limits, segmentBytes: r.segmentBytes, retain: 2, syncTicks: 4, sessionTicks: []time.Duration{12, 20},
-		skipACL: true, separateLogDir: r.separateLogDir,
+		suspicion: 300 * time.Millisecond, skipACL: true, separateLogDir: r.separateLogDir,
 	}
 	s.limits.SnapCount, s.limits.SnapBytes, s.limits.MaxCounter, s.limits.BacklogBytes = 10_000, 0, 0, 1<<20
 	s.quicken(w)

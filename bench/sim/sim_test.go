@@ -59,7 +59,7 @@ func TestASeedGivesOneTrace(t *testing.T) {
 }
 
 func TestAFailureNamesItsReplay(t *testing.T) {
-	scenarios = append(scenarios, scenario{"doomed", "", three, func(c *cluster) { c.await("pigs fly", func() bool { return false }) }})
+	scenarios = append(scenarios, scenario{"doomed", "", "", three, func(c *cluster) { c.await("pigs fly", func() bool { return false }) }})
 	defer func() { scenarios = scenarios[:len(scenarios)-1] }()
 	var printed strings.Builder
 	out := bufio.NewWriter(&printed)

@@ -25,10 +25,11 @@ type end struct {
 	// backedUp says that a Drained event is owed.
 	backedUp bool
 
-	inbox  []byte
-	ended  error // follows the inbox
-	wanted bool
-	closed bool
+	bytesRead int
+	inbox     []byte
+	ended     error // follows the inbox
+	wanted    bool
+	closed    bool
 
 	// epoch is the one that a leader has offered on this link.
 	epoch zab.Epoch
@@ -160,7 +161,7 @@ func (e *end) deliver() {
 	if len(e.inbox) == 0 {
 		event = netio.Event{Err: e.ended}
 	}
-	e.wanted, e.inbox = false, nil
+	e.wanted, e.inbox, e.bytesRead = false, nil, e.bytesRead+len(e.inbox)
 	e.peer.cross()
 	e.peer.noteDrained()
 	e.receiver(event)

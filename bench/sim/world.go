@@ -14,6 +14,7 @@ import (
 // world is the single thread on which everything runs: a queue of events in
 // virtual time, and the one source of chance.
 type world struct {
+	seed   uint64
 	rand   *rand.Rand
 	now    time.Duration
 	events eventQueue
@@ -65,7 +66,7 @@ func (q *eventQueue) Pop() any {
 }
 
 func newWorld(seed uint64, trace io.Writer) *world {
-	return &world{rand: rand.New(rand.NewPCG(seed, 0)), hash: xxhash.New(), trace: trace, reached: tally{}}
+	return &world{seed: seed, rand: rand.New(rand.NewPCG(seed, 0)), hash: xxhash.New(), trace: trace, reached: tally{}}
 }
 
 func (w *world) after(d time.Duration, run func()) *event {

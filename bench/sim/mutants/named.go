@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -32,6 +33,9 @@ func (c change) locate(root string) (edit, error) {
 	files, err := goFiles(filepath.Join(root, c.pkg))
 	var found []edit
 	for _, file := range files {
+		if text, err := os.ReadFile(file); err == nil && !bytes.Contains(text, []byte(c.old)) {
+			continue
+		}
 		s, err := parse(file)
 		if err != nil {
 			return edit{}, err

@@ -245,6 +245,19 @@ func (m *Model) Close(z zab.Zxid, session jute.SessionID) {
 	t.keep(true)
 }
 
+// CloseInPart removes some of a session's ephemeral nodes, or reports that it does not own them.
+func (m *Model) CloseInPart(z zab.Zxid, session jute.SessionID, paths []string) bool {
+	t := m.begin(Commit{Zxid: z}, Caller{})
+	for _, path := range paths {
+		if n := t.get(path); n == nil || n.stat.EphemeralOwner != session {
+			return false
+		}
+		t.remove(path)
+	}
+	t.keep(true)
+	return true
+}
+
 // Reconfigure tells the watchers of the config node.
 func (m *Model) Reconfigure(z zab.Zxid) {
 	t := m.begin(Commit{Zxid: z}, Caller{})
