@@ -19,7 +19,7 @@ import (
 // Main runs the command that the program's arguments name, and exits. Every
 // server that it starts runs the processors.
 func Main(processors ...extend.Processor) {
-	err := newRoot(processors).Execute()
+	err := run(processors)
 	var exit exitStatus
 	switch {
 	case errors.As(err, &exit):

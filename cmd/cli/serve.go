@@ -12,6 +12,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/extend"
 	"github.com/troupe-zk/troupe/actors/host"
 	"github.com/troupe-zk/troupe/cmd/internal/dev"
+	"github.com/troupe-zk/troupe/cmd/internal/zkserver"
 	"github.com/troupe-zk/troupe/persistence/zoocfg"
 )
 
@@ -64,6 +65,7 @@ func serve(ctx context.Context, config *zoocfg.Config, opts host.Options) error 
 	if h == nil {
 		return err
 	}
+	zkserver.AnnounceStart()
 	select {
 	case <-ctx.Done():
 		opts.Log.Info().Msg("stopping")

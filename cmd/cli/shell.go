@@ -32,8 +32,10 @@ type shellFlags struct {
 	ca, cert, key  string
 }
 
-func shellCommands() []*cobra.Command {
-	var f shellFlags
+func shellCommands() []*cobra.Command { return []*cobra.Command{shellCommand(false)} }
+
+func shellCommand(asZkCli bool) *cobra.Command {
+	f := shellFlags{options: shell.Options{ZkCli: asZkCli}}
 	cmd := &cobra.Command{
 		Use:   "cli [flags] [COMMAND...]",
 		Short: "Read and change nodes, in a shell or one command at a time",
@@ -67,7 +69,7 @@ func shellCommands() []*cobra.Command {
 	flags.StringVar(&f.cert, "cert", "", "present the certificate in this PEM `FILE`")
 	flags.StringVar(&f.key, "key", "", "the PEM `FILE` with its key, if --cert has none")
 	cmd.MarkFlagsMutuallyExclusive("digest", "sasl")
-	return []*cobra.Command{cmd}
+	return cmd
 }
 
 func (f *shellFlags) run(cmd *cobra.Command, words []string) (err error) {

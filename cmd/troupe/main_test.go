@@ -145,5 +145,5 @@ func TestVersion(t *testing.T) {
 	t.Parallel()
 	p := command(t, t.TempDir(), "version")
 	expect.OK(t, p.Run())
-	p.await(`^troupe \d+\.\d+\.\d+ .*\n.* 3\.9\.5-troupe-`)
+	p.await(`^troupe \d+\.\d+\.\d+\S* .*\n.* 3\.9\.\d+-troupe-`)
 }

@@ -50,7 +50,7 @@ func (s *Shell) getACL(ctx context.Context, in input) error {
 	var entries []string
 	node := nodeJSON{Path: in.path()}
 	for _, a := range acl {
-		entries = append(entries, a.String())
+		entries = append(entries, s.aclText(a))
 		node.ACL = append(node.ACL, aclJSON{a.Scheme, a.ID, a.Perms.String()})
 	}
 	s.printNode(in, lines(entries), node, stat)

@@ -73,7 +73,7 @@ func (s *Shell) report(err error) error {
 	if err == nil || errors.Is(err, errQuit) {
 		return nil
 	}
-	text := "error: " + err.Error() + "\n"
+	text := s.errorText(err) + "\n"
 	if s.json {
 		var shown struct {
 			Error string `json:"error"`

@@ -19,7 +19,7 @@ func (s *Shell) ls(ctx context.Context, in input) error {
 	}
 	names, stat, err := s.children(ctx, in.path(), in.has("-w"))
 	if err == nil {
-		s.printNode(in, lines(names), nodeJSON{Path: in.path(), Children: append([]string{}, names...)}, stat)
+		s.printNode(in, s.childrenText(names), nodeJSON{Path: in.path(), Children: append([]string{}, names...)}, stat)
 	}
 	return err
 }
@@ -51,6 +51,9 @@ func (s *Shell) get(ctx context.Context, in input) (err error) {
 		text = hexdump.Dump(data)
 	case in.has("-b"):
 		text = base64.StdEncoding.EncodeToString(data)
+	case s.opts.ZkCli && data == nil:
+		text = "null"
+	case s.opts.ZkCli:
 	case s.mode == single && !s.opts.Terminal && !s.json && !in.has("-s") && !in.has("-w"):
 		// The value is all of the output, so it goes out byte for byte.
 		s.write(text)

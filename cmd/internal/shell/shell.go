@@ -4,6 +4,7 @@ package shell
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -36,6 +37,9 @@ type Options struct {
 	// Terminal says that a person reads Out, so control characters are escaped.
 	Terminal bool
 	JSON     bool
+	// ZkCli is for scripts that were written for zkCli.sh. They get its forms of
+	// output, go on after a failure, and end with the outcome of their last command.
+	ZkCli bool
 	// HistoryFile keeps an interactive shell's lines. Empty keeps none.
 	HistoryFile string
 }
@@ -87,6 +91,7 @@ func (s *Shell) RunScript(ctx context.Context) error {
 	s.mode = scripted
 	lines := bufio.NewScanner(s.opts.In)
 	lines.Buffer(nil, maxInput)
+	var last error
 	for number := 1; ; number++ {
 		var more bool
 		err := s.whileReading(ctx, func() { more = lines.Scan() }, nil)
@@ -94,8 +99,11 @@ func (s *Shell) RunScript(ctx context.Context) error {
 		case err != nil:
 		case more:
 			err = s.executeLine(ctx, lines.Text())
+			if s.opts.ZkCli && !errors.Is(err, errQuit) && ctx.Err() == nil {
+				last, err = s.report(err), nil
+			}
 		case lines.Err() == nil:
-			return s.report(s.writeErr)
+			return cmp.Or(s.report(s.writeErr), last)
 		default:
 			err = lines.Err()
 		}
