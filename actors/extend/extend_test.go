@@ -9,18 +9,17 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/troupe-zk/troupe/actors/client"
 	"github.com/troupe-zk/troupe/actors/extend"
 	"github.com/troupe-zk/troupe/actors/peer"
 	"github.com/troupe-zk/troupe/bench/expect"
+	"github.com/troupe-zk/troupe/bench/servertest"
 	"github.com/troupe-zk/troupe/messages/jute"
 )
 
 func TestMain(m *testing.M) {
 	serveIfAsked()
-	goleak.VerifyTestMain(m)
+	servertest.Main(m)
 }
 
 func start(t *testing.T, opts peer.Options) (*peer.Peer, *client.Client) {

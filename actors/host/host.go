@@ -30,6 +30,8 @@ type Options struct {
 	// OwnsProcess lets the server take the cgroup's memory for its own, and steer
 	// the garbage collector.
 	OwnsProcess bool
+	// Cable, if set, carries all connections between this server and the others.
+	Cable *netio.Cable
 }
 
 // Server is a running server, with its files and ports.
@@ -37,6 +39,7 @@ type Server struct {
 	config    *zoocfg.Config
 	log       zerolog.Logger
 	tcp       *netio.TCP
+	cable     *netio.Cable
 	published status.Published
 	figures   *metrics.Set
 	server    *server.Server
@@ -55,7 +58,7 @@ func Start(config *zoocfg.Config, opts Options) (*Server, error) {
 	for _, warning := range config.Warnings {
 		opts.Log.Warn().Msg(warning)
 	}
-	h := &Server{config: config, log: opts.Log, tcp: netio.NewTCP(opts.Log), figures: new(metrics.Set), done: make(chan struct{})}
+	h := &Server{config: config, log: opts.Log, tcp: netio.NewTCP(opts.Log), cable: opts.Cable, figures: new(metrics.Set), done: make(chan struct{})}
 	h.watchers.ownsProcess = opts.OwnsProcess
 	if err := h.start(opts.Processors); err != nil {
 		h.release()

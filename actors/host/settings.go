@@ -19,7 +19,7 @@ import (
 func (h *Server) memberOptions(s secrets) quorum.Options {
 	c, e := h.config, h.config.Ensemble
 	opts := quorum.Options{
-		Self: c.MyID, Config: c.Membership, Network: h.peers(s), Published: &h.published,
+		Self: c.MyID, Config: c.Membership, Network: h.cable.Carry(h.peers(s)), Published: &h.published,
 		Timing: contract.Timing{
 			Tick: e.Tick, Init: time.Duration(e.InitLimit) * e.Tick, Sync: time.Duration(e.SyncLimit) * e.Tick, Dial: e.DialTimeout,
 			Suspicion: e.Suspicion, FixedSuspicion: e.Suspicion > 0,

@@ -13,12 +13,12 @@ import (
 
 	"github.com/go-zookeeper/zk"
 	"github.com/rs/zerolog"
-	"go.uber.org/goleak"
 
 	"github.com/troupe-zk/troupe/bench/expect"
+	"github.com/troupe-zk/troupe/bench/servertest"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { servertest.Main(m) }
 
 // patience only turns a hang into a failure.
 const patience = 40 * time.Second

@@ -10,13 +10,12 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/troupe-zk/troupe/bench/expect"
+	"github.com/troupe-zk/troupe/bench/servertest"
 	"github.com/troupe-zk/troupe/netio"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { servertest.Main(m) }
 
 // journal's state is all commands, joined.
 type journal struct {

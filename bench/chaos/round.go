@@ -40,27 +40,43 @@ type round struct {
 	out               io.Writer
 }
 
-func (r round) run(ctx context.Context) (err error) {
-	c, err := cluster.New(cluster.Options{
-		Dir: r.dir, Voters: r.voters, Observers: r.observers, Proxied: true,
-		// Small files make members sync from snapshots as well as from logs.
-		Settings: map[string]string{
-			"tickTime": fmt.Sprint(tick.Milliseconds()), "syncLimit": "8", "initLimit": "30", "snapCount": "500", "preAllocSize": "64",
-		},
-	})
+// usualSettings are those of Apache's sample zoo.cfg.
+var usualSettings = map[string]string{"tickTime": "2000", "initLimit": "10", "syncLimit": "5"}
+
+// start returns an ensemble of the round's size that serves. The caller must Close it.
+func (r round) start(ctx context.Context, options cluster.Options) (*cluster.Cluster, error) {
+	options.Voters, options.Observers = r.voters, r.observers
+	c, err := cluster.New(options)
+	if err != nil {
+		return nil, err
+	}
+	if err := restore(ctx, c); err != nil {
+		return nil, errors.Join(err, c.Close())
+	}
+	return c, nil
+}
+
+func (r round) checkFaults(ctx context.Context) (err error) {
+	// Small files make members sync from snapshots as well as from logs.
+	c, err := r.start(ctx, cluster.Options{Dir: r.dir, Proxied: true, Settings: map[string]string{
+		"tickTime": fmt.Sprint(tick.Milliseconds()), "syncLimit": "8", "initLimit": "30", "snapCount": "500", "preAllocSize": "64",
+	}})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, c.Close()) }()
-	if err := restore(ctx, c); err != nil {
-		return err
-	}
+	fmt.Fprintf(r.out, "seed %d: %d voters, %d observers\n", r.seed, r.voters, r.observers)
+	n := nemesis{Cluster: c, Rand: rand.New(rand.NewPCG(r.seed, 0)), voters: r.voters, out: r.out}
+	workloads := []workload{new(ledger), newRegisters(r.dir), new(locking)}
+	return r.underLoad(ctx, c, workloads, func(ctx context.Context) error { return n.run(ctx, r.duration) })
+}
+
+// underLoad runs the workloads while trouble lasts, and then checks them and the members' trees.
+func (r round) underLoad(ctx context.Context, c *cluster.Cluster, workloads []workload, trouble func(context.Context) error) error {
 	if err := createRoots(c.Addrs()); err != nil {
 		return err
 	}
-	fmt.Fprintf(r.out, "seed %d: %d voters, %d observers\n", r.seed, r.voters, r.observers)
-	workloads := []workload{new(ledger), newRegisters(r.dir), new(locking)}
-	if err := r.torment(ctx, c, workloads); err != nil {
+	if err := torment(ctx, c, workloads, trouble); err != nil {
 		return err
 	}
 	final, err := agreedReplica(ctx, c)
@@ -77,8 +93,8 @@ func (r round) run(ctx context.Context) (err error) {
 	return err
 }
 
-// torment runs the workloads under faults, and then until each moves again.
-func (r round) torment(ctx context.Context, c *cluster.Cluster, workloads []workload) error {
+// torment runs the workloads before the trouble, during it, and until each moves again.
+func torment(ctx context.Context, c *cluster.Cluster, workloads []workload, trouble func(context.Context) error) error {
 	ctx, fail := context.WithCancelCause(ctx)
 	var workers sync.WaitGroup
 	defer workers.Wait()
@@ -92,8 +108,10 @@ func (r round) torment(ctx context.Context, c *cluster.Cluster, workloads []work
 			})
 		}
 	}
-	n := nemesis{Cluster: c, Rand: rand.New(rand.NewPCG(r.seed, 0)), voters: r.voters, out: r.out}
-	if err := n.run(ctx, r.duration); err != nil {
+	if err := awaitProgress(ctx, workloads); err != nil {
+		return err
+	}
+	if err := trouble(ctx); err != nil {
 		return errors.Join(context.Cause(ctx), err)
 	}
 	return awaitProgress(ctx, workloads)
@@ -101,16 +119,34 @@ func (r round) torment(ctx context.Context, c *cluster.Cluster, workloads []work
 
 func awaitProgress(ctx context.Context, workloads []workload) error {
 	for _, w := range workloads {
-		ctx, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("the faults are over, but %T is stuck", w))
-		for before := w.progress(); w.progress() == before && ctx.Err() == nil; {
-			sleep(ctx, tick)
-		}
-		err := context.Cause(ctx)
-		if cancel(); err != nil {
+		before := w.progress()
+		if err := until(ctx, fmt.Sprintf("%T moves on", w), func() bool { return w.progress() != before }); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func until(ctx context.Context, what string, holds func() bool) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	for !holds() && ctx.Err() == nil {
+		sleep(ctx, tick/10)
+	}
+	if ctx.Err() != nil {
+		return fmt.Errorf("gave up waiting until %s: %w", what, context.Cause(ctx))
+	}
+	return nil
+}
+
+// roles finds the leader, and a voter that follows it.
+func roles(ctx context.Context, c *cluster.Cluster) (leader, follower *cluster.Member, err error) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	if leader, err = c.Leader(ctx); leader == c.Members[0] {
+		return leader, c.Members[1], nil
+	}
+	return leader, c.Members[0], err
 }
 
 func sleep(ctx context.Context, d time.Duration) {

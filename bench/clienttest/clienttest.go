@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/troupe-zk/troupe/actors/client"
+	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/bench/expect"
 )
 
@@ -93,7 +94,7 @@ func Main(m *testing.M) {
 	if err == nil {
 		if shared, err = startIn(dir, nil, startStandalone); err == nil {
 			m.Run()
-			err = shared.Stop()
+			err = errors.Join(shared.Stop(), stage.FirstLost())
 		}
 	}
 	if err = errors.Join(err, os.RemoveAll(dir)); err != nil {

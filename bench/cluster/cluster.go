@@ -13,6 +13,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/netio"
 )
 
@@ -133,11 +134,19 @@ func (c *Cluster) StopAll() error { return c.each((*Member).Stop) }
 // KillAll stops every member with SIGKILL.
 func (c *Cluster) KillAll() error { return c.each((*Member).Kill) }
 
-// Close kills every member and closes the proxies. It leaves the files.
+// Close kills every member and closes the proxies. It leaves the files. It fails
+// if an actor of any member did not handle a message, or could not deliver one.
 func (c *Cluster) Close() error {
 	err := c.KillAll()
 	for _, l := range c.links {
 		l.Close()
+	}
+	for _, m := range c.Members {
+		for line := range strings.Lines(m.Log()) {
+			if strings.Contains(line, stage.LostWarning) {
+				err = errors.Join(err, fmt.Errorf("%v logged: %s", m, line))
+			}
+		}
 	}
 	return err
 }

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -30,6 +31,7 @@ type Member struct {
 	options *Options
 	mu      sync.Mutex
 	kind    Kind
+	binary  string   // in place of the kind's program, if set
 	process *process // nil unless started and not told to stop
 	paused  bool
 }
@@ -81,6 +83,7 @@ func (m *Member) Start() error {
 	if err != nil {
 		return err
 	}
+	words[0] = cmp.Or(m.binary, words[0])
 	log, err := os.OpenFile(m.LogFile, os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 	if err != nil {
 		return err

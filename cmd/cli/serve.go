@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"io"
 	"os"
 	"os/signal"
 	"syscall"
@@ -13,6 +12,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/host"
 	"github.com/troupe-zk/troupe/cmd/internal/dev"
 	"github.com/troupe-zk/troupe/cmd/internal/zkserver"
+	"github.com/troupe-zk/troupe/netio"
 	"github.com/troupe-zk/troupe/persistence/zoocfg"
 )
 
@@ -42,15 +42,17 @@ func serveCommand(processors []extend.Processor) *cobra.Command {
 			}
 			ctx, stop := untilSignal(cmd.Context())
 			defer stop()
+			log, flush := newLogger(cmd.ErrOrStderr(), config.Log)
+			defer flush()
+			opts := host.Options{Processors: processors, Log: log, OwnsProcess: true}
 			if tethered {
+				opts.Cable = new(netio.Cable)
 				go func() {
-					_, _ = io.Copy(io.Discard, cmd.InOrStdin())
+					dev.Obey(cmd.InOrStdin(), opts.Cable)
 					stop()
 				}()
 			}
-			log, flush := newLogger(cmd.ErrOrStderr(), config.Log)
-			defer flush()
-			return serve(ctx, config, host.Options{Processors: processors, Log: log, OwnsProcess: true})
+			return serve(ctx, config, opts)
 		},
 	}
 	set.register(cmd)
@@ -112,8 +114,13 @@ func devCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "dev",
 		Short: "Run an ensemble on this machine, to try things out",
-		Long: "Run an ensemble of real server processes on loopback, on consecutive ports. Kill one,\n" +
-			"or type kill N, stop N or start N, and watch the others carry on. Ctrl-C stops them all.",
+		Long: "Run an ensemble of real server processes on loopback, on consecutive ports. Type one of\n" +
+			"these, and watch the others carry on. Ctrl-C stops them all.\n\n" +
+			"  kill N, stop N   end a peer, as kill -9 and SIGTERM do\n" +
+			"  start N          bring it back\n" +
+			"  freeze N         suspend it, as if its host hung\n" +
+			"  cut N            cut it off from the other peers, but not from clients\n" +
+			"  heal N           undo freeze and cut",
 		Example: "  troupe dev\n  troupe dev --peers 5 --observers 1 --data ./ensemble",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {

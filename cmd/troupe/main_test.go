@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/netio"
 	"github.com/troupe-zk/troupe/persistence/zoocfg"
@@ -63,7 +64,11 @@ func command(t *testing.T, dir string, args ...string) *process {
 	p := &process{Cmd: exec.CommandContext(t.Context(), self, args...), t: t}
 	p.Dir, p.Stdout, p.Stderr = dir, &p.out, &p.out
 	p.Env = append(slices.DeleteFunc(os.Environ(), zoocfg.IsVariable), asTroupe+"=1", "TMPDIR="+dir)
-	t.Cleanup(func() { _ = p.Wait() })
+	t.Cleanup(func() {
+		if _ = p.Wait(); strings.Contains(p.out.String(), stage.LostWarning) {
+			t.Errorf("a message was lost:\n%s", &p.out)
+		}
+	})
 	return p
 }
 

@@ -102,6 +102,29 @@ func TestDevOutlivesAPeerAndCleansUp(t *testing.T) {
 	}
 }
 
+func TestDevFreezesAndCutsOffAPeer(t *testing.T) {
+	t.Parallel()
+	p, port := devCommand(t, t.TempDir())
+	p.Args = append(p.Args, "--set", "tickTime=400")
+	keyboard, err := p.StdinPipe()
+	expect.OK(t, err)
+	expect.OK(t, p.Start())
+	leader := p.await(`(?s)\n(\d) +leader.*Ctrl-C`)[1]
+	for _, fault := range []string{"freeze", "cut"} {
+		fmt.Fprintln(keyboard, fault, leader)
+		since := fmt.Sprintf(`(?s)peer %s is %s`, leader, map[string]string{"freeze": "frozen", "cut": "cut off"}[fault])
+		next := p.await(fmt.Sprintf(`%s.*?peer ([^%s]): leader`, since, leader))[1]
+		fmt.Fprintln(keyboard, "heal", leader)
+		p.await(fmt.Sprintf(`%s.*peer %s is healed.*peer %[2]s: follower`, since, leader))
+		leader = next
+	}
+	write(t, port)
+	fmt.Fprintln(keyboard, "cut 1\nfreeze 2")
+	p.await(`(?s)peer 1 is cut off[^\n]*\n.*peer 2 is frozen[^\n]*\n`)
+	expect.OK(t, p.Process.Signal(os.Interrupt))
+	expect.OK(t, p.Wait())
+}
+
 func TestPeersEndWhenDevIsKilled(t *testing.T) {
 	t.Parallel()
 	p, port := devCommand(t, t.TempDir())

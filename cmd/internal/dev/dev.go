@@ -8,7 +8,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -142,35 +141,6 @@ func (e *ensemble) readLines(ctx context.Context) <-chan string {
 	return lines
 }
 
-func (e *ensemble) obey(line string) {
-	verb, number, _ := strings.Cut(strings.TrimSpace(line), " ")
-	if verb == "" {
-		e.printPeers()
-		return
-	}
-	id, err := strconv.Atoi(strings.TrimSpace(number))
-	if err != nil || id < 1 || id > len(e.peers) || verb != "kill" && verb != "stop" && verb != "start" {
-		e.say("type kill N, stop N or start N, with N from 1 to %d", len(e.peers))
-		return
-	}
-	switch p := e.peers[id-1]; {
-	case verb == "start" && p.running():
-		e.say("peer %d is running", id)
-	case verb == "start":
-		if err := p.start(e.Options, e.exits); err != nil {
-			e.say("%v", err)
-			return
-		}
-		e.say("peer %d started with pid %s", id, p.pid())
-	case !p.running():
-		e.say("peer %d is not running under troupe dev", id)
-	case verb == "kill":
-		p.kill()
-	default:
-		p.stop()
-	}
-}
-
 func (e *ensemble) reportExit(p *peer) {
 	how := p.exit.String()
 	if p.exit.ExitCode() > 0 {
@@ -182,6 +152,9 @@ func (e *ensemble) reportExit(p *peer) {
 
 func (e *ensemble) reportRoles(ctx context.Context) {
 	for _, p := range e.peers {
+		if p.role == roleFrozen {
+			continue
+		}
 		role := p.askRole(ctx)
 		// The end of a process of ours is reported with its cause.
 		if role == p.role || ctx.Err() != nil || role == roleDown && p.running() {
@@ -200,7 +173,11 @@ func (e *ensemble) printPeers() {
 	table := tabwriter.NewWriter(e.Out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "PEER\tROLE\tPID\tCLIENTS\tWEB PAGE")
 	for _, p := range e.peers {
-		fmt.Fprintf(table, "%d\t%s\t%s\t%s\thttp://%s/\n", p.id, p.role, p.pid(), netio.Loopback(p.port), netio.Loopback(p.adminPort))
+		role := p.role
+		if p.cutOff {
+			role += ", cut off"
+		}
+		fmt.Fprintf(table, "%d\t%s\t%s\t%s\thttp://%s/\n", p.id, role, p.pid(), netio.Loopback(p.port), netio.Loopback(p.adminPort))
 	}
 	_ = table.Flush()
 }
@@ -221,8 +198,9 @@ Connect any ZooKeeper client to %[1]s
   troupe actors --admin %[2]s --watch
 
 Data and logs are in %[3]s%[4]s.
-Type kill N, stop N or start N for a peer, or Enter for the table. Ctrl-C stops them all.
-`, strings.Join(addrs, ","), netio.Loopback(e.peers[0].adminPort), e.Dir, kept)
+Type %[5]s for a peer.
+Enter shows the table. Ctrl-C stops them all.
+`, strings.Join(addrs, ","), netio.Loopback(e.peers[0].adminPort), e.Dir, kept, commandList)
 }
 
 func (e *ensemble) stopAll() {

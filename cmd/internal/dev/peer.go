@@ -22,6 +22,7 @@ import (
 const (
 	roleDown    = "down"
 	roleLooking = "looking"
+	roleFrozen  = "frozen"
 
 	askLimit = time.Second
 	// tailBytes is how much of a log is searched for its last line.
@@ -33,9 +34,10 @@ type peer struct {
 	id, port, adminPort int
 	dir                 string
 	role                string
+	cutOff              bool
 
 	process *exec.Cmd
-	tether  io.Closer
+	tether  io.WriteCloser
 	exit    *os.ProcessState // of the last process
 }
 
@@ -75,9 +77,20 @@ func (p *peer) start(opts Options, exits chan<- *peer) error {
 	return nil
 }
 
-func (p *peer) reap() { p.exit, p.process, p.role = p.process.ProcessState, nil, roleDown }
+func (p *peer) reap() {
+	p.exit, p.process, p.role, p.cutOff = p.process.ProcessState, nil, roleDown, false
+}
 
-func (p *peer) stop() { _ = p.tether.Close() }
+// stop wakes a frozen server too, so that it sees its input end.
+func (p *peer) stop() { _, _ = p.tether.Close(), p.thaw() }
+
+func (p *peer) thaw() error {
+	if p.role != roleFrozen {
+		return nil
+	}
+	p.role = roleLooking
+	return freeze(p.process.Process, false)
+}
 
 func (p *peer) kill() {
 	if p.running() {

@@ -17,6 +17,13 @@ func HangUpSignals() []os.Signal {
 	return []os.Signal{syscall.SIGHUP}
 }
 
+func freeze(p *os.Process, frozen bool) error {
+	if frozen {
+		return p.Signal(syscall.SIGSTOP)
+	}
+	return p.Signal(syscall.SIGCONT)
+}
+
 // surviveBackgroundRead makes a read of the terminal fail after "troupe dev &",
 // which would otherwise suspend the whole ensemble.
 func surviveBackgroundRead() { signal.Ignore(syscall.SIGTTIN) }

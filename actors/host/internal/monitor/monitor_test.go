@@ -13,18 +13,18 @@ import (
 	"time"
 
 	"github.com/go-zookeeper/zk"
-	"go.uber.org/goleak"
 
 	"github.com/troupe-zk/troupe/actors/client"
 	"github.com/troupe-zk/troupe/actors/peer"
 	"github.com/troupe-zk/troupe/bench/expect"
+	"github.com/troupe-zk/troupe/bench/servertest"
 	"github.com/troupe-zk/troupe/bench/wire"
 	"github.com/troupe-zk/troupe/netio/report"
 	"github.com/troupe-zk/troupe/persistence/snapshot"
 	"github.com/troupe-zk/troupe/persistence/tree"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { servertest.Main(m) }
 
 // patience only turns a hang into a failure.
 const patience = 40 * time.Second
