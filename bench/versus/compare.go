@@ -1,35 +1,51 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/troupe-zk/troupe/bench/cluster"
 	"github.com/troupe-zk/troupe/bench/load"
+	"github.com/troupe-zk/troupe/bench/proxy"
 )
 
-// loadTarget is a row of load, and how many times Apache's throughput Troupe aims for.
-type loadTarget struct {
+// loadRow is a row of load.
+type loadRow struct {
 	row
-	work   work
-	target float64
+	work work
 }
 
-var standaloneLoads = []loadTarget{
-	{row{"1-reads", "1 server, 32 × 64 in flight, reads"}, pipelinedReads, 12},
-	{row{"1-writes", "1 server, 32 × 64 in flight, writes"}, pipelinedWrites, 6},
+var standaloneLoads = []loadRow{
+	{row{"1-reads", "1 server, 32 × 64 in flight, reads"}, pipelinedReads},
+	{row{"1-writes", "1 server, 32 × 64 in flight, writes"}, pipelinedWrites},
 }
 
-var ensembleLoads = []loadTarget{
-	{row{"3-reads", "3 servers, 32 × 64 in flight, reads"}, pipelinedReads, 12},
-	{row{"3-mixed", "3 servers, 32 × 64 in flight, 90% reads"}, work{32, 64, 90}, 8},
-	{row{"3-writes", "3 servers, 32 × 64 in flight, writes"}, pipelinedWrites, 5},
-	{row{"256-reads", "3 servers, 256 × 1 in flight, reads"}, work{256, 1, 100}, 1.5},
-	{row{"256-writes", "3 servers, 256 × 1 in flight, writes"}, work{256, 1, 0}, 2},
-	{row{"blocking-reads", "3 servers, 1 × 1 on a follower, reads"}, work{1, 1, 100}, 2.2},
-	{row{"blocking-writes", "3 servers, 1 × 1 on a follower, writes"}, work{1, 1, 0}, 1.3},
+var ensembleLoads = []loadRow{
+	{row{"3-reads", "3 servers, 32 × 64 in flight, reads"}, pipelinedReads},
+	{row{"3-mixed", "3 servers, 32 × 64 in flight, 90% reads"}, work{sessions: 32, inFlight: 64, readPercent: 90}},
+	{row{"3-writes", "3 servers, 32 × 64 in flight, writes"}, pipelinedWrites},
+	{row{"3-large", "3 servers, 8 × 4 in flight, writes of 100 KiB"}, work{sessions: 8, inFlight: 4, size: 100 << 10}},
+	{row{"16-mixed", "3 servers, 16 × 1 in flight, 90% reads"}, work{sessions: 16, inFlight: 1, readPercent: 90}},
+	{row{"256-reads", "3 servers, 256 × 1 in flight, reads"}, work{sessions: 256, inFlight: 1, readPercent: 100}},
+	{row{"256-writes", "3 servers, 256 × 1 in flight, writes"}, work{sessions: 256, inFlight: 1}},
+	{row{"blocking-reads", "3 servers, 1 × 1 on a follower, reads"}, work{sessions: 1, inFlight: 1, readPercent: 100}},
+	{row{"blocking-writes", "3 servers, 1 × 1 on a follower, writes"}, work{sessions: 1, inFlight: 1}},
 }
+
+// Members that are apart talk through a proxy, which delays by a timer and also costs CPU.
+var (
+	nearLoads = []loadRow{
+		{row{"1ms-writes", "3 servers 1 ms apart, 32 × 64 in flight, writes"}, pipelinedWrites},
+		{row{"1ms-blocking", "3 servers 1 ms apart, 1 × 1 on a follower, writes"}, work{sessions: 1, inFlight: 1}},
+	}
+	farLoads = []loadRow{
+		{row{"40ms-writes", "3 servers 40 ms apart, 32 × 64 in flight, writes"}, pipelinedWrites},
+		{row{"40ms-blocking", "3 servers 40 ms apart, 1 × 1 on a follower, writes"}, work{sessions: 1, inFlight: 1}},
+	}
+)
 
 var (
 	ensembleIdleRow = row{"3-idle", "Idle CPU, 3 servers"}
@@ -41,30 +57,28 @@ var (
 	restartRow      = row{"restart", "Restart with a million nodes"}
 )
 
-const (
-	failoverTarget   = 5
-	startTarget      = 10
-	idleMemoryTarget = 2.5
-	fullMemoryTarget = 2.2
-	restartTarget    = 5
-	// noWorse is the target of every p99.
-	noWorse = 1
-)
-
 // The columns of the comparison. A ratio says how many times better the second is.
 var columnOf = map[cluster.Kind]int{cluster.Apache: 0, cluster.Troupe: 1}
 
 func (b *bench) comparisons() []trial {
-	t := &table{columns: [2]string{"Apache", "Troupe"}, targets: true}
+	t := &table{columns: [2]string{"Apache", "Troupe"}, compares: true}
+	ensembleRows := rowsOf(ensembleLoads)
+	for _, r := range repeatedLoads {
+		ensembleRows = append(ensembleRows, r.row)
+	}
+	ensembleRows = append(ensembleRows, watchersRow, ensembleIdleRow, failoverRow, frozenRow, disturbedRow)
 	return []trial{
 		{rowsOf(standaloneLoads), b.compareStandalone, t},
-		{append(rowsOf(ensembleLoads), ensembleIdleRow, failoverRow), b.compareEnsembles, t},
+		{ensembleRows, b.compareEnsembles, t},
+		{[]row{twoOwnersRow}, b.compareLocks, t},
+		{rowsOf(nearLoads), b.compareApart(time.Millisecond, nearLoads), t},
+		{rowsOf(farLoads), b.compareApart(40*time.Millisecond, farLoads), t},
 		{[]row{startRow, idleRow}, b.compareStarts, t},
 		{[]row{memoryRow, snapshotRow, restartRow}, b.compareFull, t},
 	}
 }
 
-func rowsOf(loads []loadTarget) (rows []row) {
+func rowsOf(loads []loadRow) (rows []row) {
 	for _, l := range loads {
 		rows = append(rows, l.row)
 	}
@@ -73,10 +87,10 @@ func rowsOf(loads []loadTarget) (rows []row) {
 
 // onEachSide keeps both sides up while f runs, so that the JVMs stay warm from
 // round to round. The side that waits is idle.
-func (b *bench) onEachSide(ctx context.Context, voters int, f func(sides []*servers) error) error {
+func (b *bench) onEachSide(ctx context.Context, shape cluster.Options, f func(sides []*servers) error) error {
 	var sides []*servers
 	for _, kind := range b.kinds {
-		s, err := b.start(ctx, kind, columnOf[kind], voters, 0)
+		s, err := b.start(ctx, kind, columnOf[kind], shape)
 		if err != nil {
 			return err
 		}
@@ -86,17 +100,21 @@ func (b *bench) onEachSide(ctx context.Context, voters int, f func(sides []*serv
 	return f(sides)
 }
 
-func (b *bench) compareLoads(ctx context.Context, t *table, sides []*servers, loads []loadTarget) error {
+func (b *bench) compareLoads(ctx context.Context, t *table, sides []*servers, loads []loadRow) error {
 	if err := inTurns(ctx, 1, sides, func(s *servers) error { return b.warm(ctx, s) }); err != nil {
 		return err
 	}
+	return b.measureLoads(ctx, t, sides, loads)
+}
+
+func (b *bench) measureLoads(ctx context.Context, t *table, sides []*servers, loads []loadRow) error {
 	for _, l := range loads {
 		if !b.wants(l.row) {
 			continue
 		}
-		rate := t.add(line{label: l.about, unit: perSecond, target: l.target, charted: true})
-		p99 := t.add(line{label: "p99", unit: nanoseconds, target: noWorse, detail: true})
-		if err := b.loadRow(ctx, sides, l.name, l.work, rate, p99); err != nil {
+		rate := t.add(line{label: l.about, unit: perSecond, charted: !sides[0].proxied})
+		p99 := t.add(line{label: "p99", unit: nanoseconds, detail: true})
+		if err := b.measureLoad(ctx, sides, l.name, l.work, rate, p99); err != nil {
 			return fmt.Errorf("%s: %w", l.name, err)
 		}
 	}
@@ -104,12 +122,15 @@ func (b *bench) compareLoads(ctx context.Context, t *table, sides []*servers, lo
 }
 
 func (b *bench) compareStandalone(ctx context.Context, t *table) error {
-	return b.onEachSide(ctx, 1, func(sides []*servers) error { return b.compareLoads(ctx, t, sides, standaloneLoads) })
+	return b.onEachSide(ctx, cluster.Options{}, func(sides []*servers) error { return b.compareLoads(ctx, t, sides, standaloneLoads) })
 }
 
 func (b *bench) compareEnsembles(ctx context.Context, t *table) error {
-	return b.onEachSide(ctx, 3, func(sides []*servers) error {
+	return b.onEachSide(ctx, cluster.Options{Voters: 3}, func(sides []*servers) error {
 		if err := b.compareLoads(ctx, t, sides, ensembleLoads); err != nil {
+			return err
+		}
+		if err := b.compareRequests(ctx, t, sides); err != nil {
 			return err
 		}
 		if b.wants(ensembleIdleRow) {
@@ -118,11 +139,22 @@ func (b *bench) compareEnsembles(ctx context.Context, t *table) error {
 				return err
 			}
 		}
-		if !b.wants(failoverRow) {
-			return nil
-		}
-		return b.failovers(ctx, sides, t.add(line{label: failoverRow.about, unit: nanoseconds, target: failoverTarget, charted: true}))
+		return b.compareOutages(ctx, t, sides)
 	})
+}
+
+// compareApart puts a round trip between every two members. Clients stay near theirs.
+func (b *bench) compareApart(roundTrip time.Duration, loads []loadRow) func(context.Context, *table) error {
+	return func(ctx context.Context, t *table) error {
+		return b.onEachSide(ctx, cluster.Options{Voters: 3, Proxied: true}, func(sides []*servers) error {
+			// The JVMs warm up faster before the delay is there.
+			err := inTurns(ctx, 1, sides, func(s *servers) error { return cmp.Or(b.warm(ctx, s), s.SetPath(proxy.Path{RoundTrip: roundTrip})) })
+			if err != nil {
+				return err
+			}
+			return b.measureLoads(ctx, t, sides, loads)
+		})
+	}
 }
 
 func (b *bench) noteIdleCPU(ctx context.Context, s *servers, l *line) error {
@@ -135,8 +167,8 @@ func (b *bench) noteIdleCPU(ctx context.Context, s *servers, l *line) error {
 
 // compareStarts gives every round an empty data directory.
 func (b *bench) compareStarts(ctx context.Context, t *table) error {
-	start := t.add(line{label: startRow.about, unit: nanoseconds, target: startTarget, charted: true})
-	memory := t.add(line{label: "Idle memory", unit: byteCount, target: idleMemoryTarget, charted: true})
+	start := t.add(line{label: startRow.about, unit: nanoseconds, charted: true})
+	memory := t.add(line{label: "Idle memory", unit: byteCount, charted: true})
 	cpu := t.add(line{label: "Idle CPU, 1 server", unit: percentOfCore})
 	measure := func(s *servers) error {
 		took, err := s.timeStart(ctx)
@@ -155,7 +187,7 @@ func (b *bench) compareStarts(ctx context.Context, t *table) error {
 		return b.noteIdleCPU(ctx, s, cpu)
 	}
 	for _, kind := range slices.Repeat(b.kinds, b.rounds) {
-		s, err := b.configure(kind, columnOf[kind], 1, 0)
+		s, err := b.configure(kind, columnOf[kind], cluster.Options{})
 		if err != nil {
 			return err
 		}
@@ -172,12 +204,12 @@ func (b *bench) compareStarts(ctx context.Context, t *table) error {
 func (b *bench) compareFull(ctx context.Context, t *table) error {
 	nodes := b.scaled(1_000_000)
 	with := load.Count(int64(nodes)) + " nodes"
-	memory := t.add(line{label: "Memory with " + with, unit: byteCount, target: fullMemoryTarget, charted: true})
-	p99 := t.add(line{label: "p99 of writes during a snapshot of " + with, unit: nanoseconds, target: noWorse})
+	memory := t.add(line{label: "Memory with " + with, unit: byteCount, charted: true})
+	p99 := t.add(line{label: "p99 of writes during a snapshot of " + with, unit: nanoseconds})
 	worst := t.add(line{label: "slowest", unit: nanoseconds, detail: true})
-	restart := t.add(line{label: "Restart with " + with, unit: nanoseconds, target: restartTarget, charted: true})
+	restart := t.add(line{label: "Restart with " + with, unit: nanoseconds, charted: true})
 	reloaded := t.add(line{label: "memory after it", unit: byteCount, detail: true})
-	return b.onEachSide(ctx, 1, func(sides []*servers) error {
+	return b.onEachSide(ctx, cluster.Options{}, func(sides []*servers) error {
 		err := inTurns(ctx, 1, sides, func(s *servers) error {
 			if _, err := b.fill(ctx, s, nodes); err != nil || !b.wants(memoryRow) {
 				return err

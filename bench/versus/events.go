@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/troupe-zk/troupe/bench/cluster"
 	"github.com/troupe-zk/troupe/bench/load"
 	"github.com/troupe-zk/troupe/messages/jute"
 )
@@ -97,14 +98,13 @@ func (s *servers) timeRestart(ctx context.Context) (time.Duration, error) {
 	return took, err
 }
 
-// timeFailover kills the leader, and times a follower's session up to its next
+// timeFailover takes the leader away, and times a follower's session up to its next
 // acknowledged write. It then makes the ensemble whole again.
-func (s *servers) timeFailover(ctx context.Context) (time.Duration, error) {
+func (s *servers) timeFailover(ctx context.Context, fault func(*cluster.Member) error) (time.Duration, error) {
 	leader, others, err := s.roles(ctx)
 	if err != nil {
 		return 0, err
 	}
-	defer load.Ping(others)()
 	conn, err := load.Dial(others[0])
 	if err != nil {
 		return 0, err
@@ -117,7 +117,7 @@ func (s *servers) timeFailover(ctx context.Context) (time.Duration, error) {
 	write := &jute.SetDataRequest{Path: node, Data: value, Version: jute.AnyVersion}
 
 	began := time.Now()
-	if err := leader.Kill(); err != nil {
+	if err := fault(leader); err != nil {
 		return 0, err
 	}
 	tries := 0
@@ -134,13 +134,12 @@ func (s *servers) timeFailover(ctx context.Context) (time.Duration, error) {
 	if err != nil {
 		return 0, err
 	}
-	return took, cmp.Or(conn.Close(), s.startAll(ctx))
+	return took, cmp.Or(conn.Close(), leader.Kill(), s.startAll(ctx))
 }
 
-// failovers takes more rounds than other rows, since elections vary more.
-func (b *bench) failovers(ctx context.Context, sides []*servers, l *line) error {
-	return inTurns(ctx, 2*b.rounds+1, sides, func(s *servers) error {
-		took, err := s.timeFailover(ctx)
+func (b *bench) failovers(ctx context.Context, rounds int, sides []*servers, l *line, fault func(*cluster.Member) error) error {
+	return inTurns(ctx, rounds, sides, func(s *servers) error {
+		took, err := s.timeFailover(ctx, fault)
 		if err == nil {
 			b.note(s, l, float64(took))
 		}

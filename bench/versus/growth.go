@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"strconv"
 	"time"
@@ -46,7 +47,7 @@ func (b *bench) grow(ctx context.Context, t *table, g growth) error {
 	for column, size := range g.sizes {
 		fmt.Fprintf(b.progress, "%s: %s\n", g.about, t.columns[column])
 		voters, observers := g.members(size)
-		s, err := b.start(ctx, cluster.Troupe, column, voters, observers)
+		s, err := b.start(ctx, cluster.Troupe, column, cluster.Options{Voters: voters, Observers: observers})
 		if err == nil {
 			err = s.explain(g.measure(ctx, t, s, size))
 			s.remove()
@@ -80,9 +81,9 @@ func (b *bench) timeSteps(ctx context.Context, t *table, s *servers, items int, 
 
 func (b *bench) readsAndWrites(ctx context.Context, t *table, s *servers, name string, sessions, inFlight int) error {
 	for i, kind := range []string{"Writes", "Reads"} {
-		w := work{sessions, inFlight, float64(100 * i)}
+		w := work{sessions: sessions, inFlight: inFlight, readPercent: float64(100 * i)}
 		rate, p99 := t.named(kind, perSecond), t.named(kind+", p99", nanoseconds)
-		if err := b.loadRow(ctx, []*servers{s}, name+"-"+kind, w, rate, p99); err != nil {
+		if err := b.measureLoad(ctx, []*servers{s}, name+"-"+kind, w, rate, p99); err != nil {
 			return err
 		}
 	}
@@ -118,7 +119,7 @@ func (b *bench) growFailover(ctx context.Context, t *table, s *servers, n int) e
 	if err := s.settle(ctx); err != nil {
 		return err
 	}
-	return b.failovers(ctx, []*servers{s}, t.named(failoverRow.about, nanoseconds))
+	return b.failovers(ctx, 2*b.rounds+1, []*servers{s}, t.named(failoverRow.about, nanoseconds), (*cluster.Member).Kill)
 }
 
 func (b *bench) growChildren(ctx context.Context, t *table, s *servers, n int) error {
@@ -195,6 +196,14 @@ func (b *bench) growSessions(ctx context.Context, t *table, s *servers, n int) e
 }
 
 func (b *bench) growWatchers(ctx context.Context, t *table, s *servers, n int) error {
+	return b.withWatchers(s, n, func(watch, notify func() error) error {
+		return b.timeSteps(ctx, t, s, n, step{"Set a watch, per watcher", watch}, step{"A write to its last event, per watcher", notify})
+	})
+}
+
+// withWatchers calls measure once in each round. With watch, n sessions each set a
+// watch on one node. With notify, that node is written, and they all read the event.
+func (b *bench) withWatchers(s *servers, n int, measure func(watch, notify func() error) error) error {
 	const node = "/watched"
 	conns, err := load.DialAll(s.Addrs(), n+1)
 	if err != nil {
@@ -202,7 +211,11 @@ func (b *bench) growWatchers(ctx context.Context, t *table, s *servers, n int) e
 	}
 	writer, watchers := conns[0], conns[1:]
 	watch := func(_ int, c *load.Conn) error {
-		return c.Call(jute.OpGetData, &jute.ReadRequest{Path: node, Watch: true}, nil)
+		err := c.Call(jute.OpGetData, &jute.ReadRequest{Path: node, Watch: true}, nil)
+		for deadline := time.Now().Add(longestWait); errors.Is(err, jute.NoNode) && time.Now().Before(deadline); { // its member lags
+			err = c.Call(jute.OpGetData, &jute.ReadRequest{Path: node, Watch: true}, nil)
+		}
+		return err
 	}
 	notify := func() error {
 		if err := writer.Call(jute.OpSetData, &jute.SetDataRequest{Path: node, Data: value, Version: jute.AnyVersion}, nil); err != nil {
@@ -219,9 +232,7 @@ func (b *bench) growWatchers(ctx context.Context, t *table, s *servers, n int) e
 	}
 	_, err = writer.Create(node, value, jute.ModePersistent)
 	for round := 0; round < b.rounds && err == nil; round++ {
-		err = b.timeSteps(ctx, t, s, n,
-			step{"Set a watch, per watcher", func() error { return load.Each(watchers, watch) }},
-			step{"A write to its last event, per watcher", notify})
+		err = measure(func() error { return load.Each(watchers, watch) }, notify)
 	}
 	return cmp.Or(err, load.CloseAll(conns))
 }

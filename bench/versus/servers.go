@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"slices"
 	"time"
@@ -21,23 +22,22 @@ const (
 // servers is one standalone server or ensemble, which fills one column of a table.
 type servers struct {
 	*cluster.Cluster
-	kind   cluster.Kind
-	column int
-	dir    string
+	kind    cluster.Kind
+	column  int
+	dir     string
+	proxied bool
 }
 
 // configure starts nothing. The caller must call remove.
-func (b *bench) configure(kind cluster.Kind, column, voters, observers int) (*servers, error) {
+func (b *bench) configure(kind cluster.Kind, column int, options cluster.Options) (*servers, error) {
 	dir, err := os.MkdirTemp(b.parent, "troupe-versus-")
 	if err != nil {
 		return nil, err
 	}
-	options := cluster.Options{
-		Kind: kind, Dir: dir, Voters: voters, Observers: observers,
-		// Those of Apache's sample zoo.cfg, and the heap that its start script gives.
-		Settings: map[string]string{"tickTime": "2000", "initLimit": "10", "syncLimit": "5"},
-		JVMFlags: []string{"-Xmx1000m"},
-	}
+	// Those of Apache's sample zoo.cfg, and the heap that its start script gives.
+	settings := map[string]string{"tickTime": "2000", "initLimit": "10", "syncLimit": "5"}
+	maps.Copy(settings, options.Settings)
+	options.Kind, options.Dir, options.Settings, options.JVMFlags = kind, dir, settings, []string{"-Xmx1000m"}
 	if kind == cluster.Troupe && b.profiles != "" {
 		options.Settings["admin.enableServer"], options.Settings["admin.pprof"] = "true", "true"
 	}
@@ -45,12 +45,12 @@ func (b *bench) configure(kind cluster.Kind, column, voters, observers int) (*se
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(dir))
 	}
-	return &servers{Cluster: c, kind: kind, column: column, dir: dir}, nil
+	return &servers{Cluster: c, kind: kind, column: column, dir: dir, proxied: options.Proxied}, nil
 }
 
 // start returns servers that serve. The caller must call remove.
-func (b *bench) start(ctx context.Context, kind cluster.Kind, column, voters, observers int) (*servers, error) {
-	s, err := b.configure(kind, column, voters, observers)
+func (b *bench) start(ctx context.Context, kind cluster.Kind, column int, options cluster.Options) (*servers, error) {
+	s, err := b.configure(kind, column, options)
 	if err != nil {
 		return nil, err
 	}

@@ -20,6 +20,7 @@ const (
 	nanoseconds
 	byteCount
 	percentOfCore
+	percent
 )
 
 func (u unit) format(v float64) string {
@@ -30,6 +31,8 @@ func (u unit) format(v float64) string {
 		return load.Span(time.Duration(v))
 	case u == percentOfCore:
 		return fmt.Sprintf("%.2f%% of a core", v)
+	case u == percent:
+		return fmt.Sprintf("%.0f%%", v)
 	case v >= 1<<20:
 		return load.Figure(v/(1<<20)) + " MiB"
 	case v >= 1<<10:
@@ -43,8 +46,6 @@ func (u unit) format(v float64) string {
 type line struct {
 	label string
 	unit  unit
-	// target is the least advantage that Troupe aims for, or 0.
-	target float64
 	// A detail belongs to the line above it.
 	detail, charted bool
 	rounds          [2][]float64
@@ -81,13 +82,13 @@ func (l *line) cell(column int) string {
 	return fmt.Sprintf("%s ±%.0f%%", l.unit.format(median), 50*(slices.Max(rounds)-slices.Min(rounds))/median)
 }
 
-// table is figures in two columns. With targets, each line ends in the second
-// column's advantage and a verdict; without, in the plain ratio of the two.
+// table is figures in two columns. If it compares, each line ends in the second
+// column's advantage, and otherwise in the plain ratio of the two.
 type table struct {
-	title   string
-	columns [2]string
-	targets bool
-	lines   []*line
+	title    string
+	columns  [2]string
+	compares bool
+	lines    []*line
 }
 
 func (t *table) add(l line) *line {
@@ -104,35 +105,23 @@ func (t *table) named(label string, u unit) *line {
 }
 
 func (t *table) cells(l *line, indent string) []string {
-	label, ratio, verdict := l.label, "-", ""
+	label, ratio := l.label, "-"
 	if l.detail {
 		label = indent + label
 	}
-	if !t.targets {
-		if l.comparable() {
-			ratio = load.Figure(l.median(1)/l.median(0)) + "×"
-		}
-		return []string{label, l.cell(0), l.cell(1), ratio}
-	}
-	if l.target > 0 {
-		verdict = fmt.Sprintf("%v×", l.target)
-	}
-	if l.comparable() {
+	if l.comparable() && t.compares {
 		ratio = load.Figure(l.advantage()) + "×"
-		if l.advantage() < l.target {
-			verdict += " MISSED"
-		} else if l.target > 0 {
-			verdict += " met"
-		}
+	} else if l.comparable() {
+		ratio = load.Figure(l.median(1)/l.median(0)) + "×"
 	}
-	return []string{label, l.cell(0), l.cell(1), ratio, verdict}
+	return []string{label, l.cell(0), l.cell(1), ratio}
 }
 
 // write leaves out the lines that were not measured.
 func (t *table) write(out io.Writer, markdown bool) {
 	header, indent := []string{cmp.Or(t.title, "Work"), t.columns[0], t.columns[1], "Ratio"}, "  "
-	if t.targets {
-		header = append(header[:3], "Times better", "Target")
+	if t.compares {
+		header[3] = "Times better"
 	}
 	rows := [][]string{header}
 	if markdown {

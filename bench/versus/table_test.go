@@ -11,11 +11,11 @@ import (
 )
 
 func exampleTable() *table {
-	return &table{columns: [2]string{"Apache", "Troupe"}, targets: true, lines: []*line{
-		{label: "reads <fast>", unit: perSecond, target: 12, charted: true, rounds: [2][]float64{{110, 90, 100}, {1000, 2000}}},
-		{label: "p99", unit: nanoseconds, target: noWorse, detail: true, rounds: [2][]float64{{1e6}, {2e6}}},
-		{label: "memory", unit: byteCount, target: 2, charted: true, rounds: [2][]float64{{1 << 20}, {4 << 20}}},
-		{label: "one side", unit: nanoseconds, target: 5, charted: true, rounds: [2][]float64{nil, {5}}},
+	return &table{columns: [2]string{"Apache", "Troupe"}, compares: true, lines: []*line{
+		{label: "reads <fast>", unit: perSecond, charted: true, rounds: [2][]float64{{110, 90, 100}, {1000, 2000}}},
+		{label: "p99", unit: nanoseconds, detail: true, rounds: [2][]float64{{1e6}, {2e6}}},
+		{label: "memory", unit: byteCount, charted: true, rounds: [2][]float64{{1 << 20}, {4 << 20}}},
+		{label: "one side", unit: nanoseconds, charted: true, rounds: [2][]float64{nil, {5}}},
 		{label: "not measured"},
 	}}
 }
@@ -24,12 +24,12 @@ func TestTable(t *testing.T) {
 	var got strings.Builder
 	exampleTable().write(&got, true)
 	const want = `
-| Work | Apache | Troupe | Times better | Target |
-| --- | --: | --: | --: | --: |
-| reads <fast> | 100/s ±10% | 1,500/s ±33% | 15.0× | 12× met |
-| ↳ p99 | 1.00 ms | 2.00 ms | 0.500× | 1× MISSED |
-| memory | 1.00 MiB | 4.00 MiB | 0.250× | 2× MISSED |
-| one side | - | 5 ns | - | 5× |
+| Work | Apache | Troupe | Times better |
+| --- | --: | --: | --: |
+| reads <fast> | 100/s ±10% | 1,500/s ±33% | 15.0× |
+| ↳ p99 | 1.00 ms | 2.00 ms | 0.500× |
+| memory | 1.00 MiB | 4.00 MiB | 0.250× |
+| one side | - | 5 ns | - |
 `
 	if got.String() != want {
 		t.Errorf("got%swant%s", &got, want)

@@ -21,14 +21,16 @@ import (
 type work struct {
 	sessions, inFlight int
 	readPercent        float64
+	// size is that of the values, if not valueSize.
+	size int
 }
 
 var (
-	pipelinedReads  = work{32, 64, 100}
-	pipelinedWrites = work{32, 64, 0}
+	pipelinedReads  = work{sessions: 32, inFlight: 64, readPercent: 100}
+	pipelinedWrites = work{sessions: 32, inFlight: 64}
 )
 
-// under runs f while the servers are under load, and are being pinged.
+// under runs f while the servers are under load.
 func (s *servers) under(ctx context.Context, w work, f func(*load.Run) error) error {
 	addrs := s.Addrs()
 	if w.sessions == 1 && len(addrs) > 1 {
@@ -37,10 +39,9 @@ func (s *servers) under(ctx context.Context, w work, f func(*load.Run) error) er
 			return err
 		}
 	}
-	defer load.Ping(s.Addrs())()
 	run, err := load.Start(load.Options{
 		Servers: addrs, Sessions: w.sessions, InFlight: w.inFlight, ReadPercent: w.readPercent,
-		ValueSize: valueSize, Prefix: load.DefaultPrefix,
+		ValueSize: cmp.Or(w.size, valueSize), Prefix: load.DefaultPrefix,
 	})
 	if err != nil {
 		return err
@@ -64,10 +65,10 @@ func (b *bench) warm(ctx context.Context, s *servers) error {
 		d /= 10
 	}
 	fmt.Fprintf(b.progress, "warming %v for %v\n", s.kind, d)
-	if err := s.exercise(ctx, work{32, 64, 50}, d*2/3); err != nil {
+	if err := s.exercise(ctx, work{sessions: 32, inFlight: 64, readPercent: 50}, d*2/3); err != nil {
 		return err
 	}
-	return s.exercise(ctx, work{32, 1, 50}, d/3)
+	return s.exercise(ctx, work{sessions: 32, inFlight: 1, readPercent: 50}, d/3)
 }
 
 // round measures one round of load, after a lead-in that fills the queues.
@@ -107,8 +108,8 @@ func (b *bench) note(s *servers, l *line, value float64) {
 	fmt.Fprintf(b.progress, "%v: %s: %s\n", s.kind, l.label, l.unit.format(value))
 }
 
-// loadRow measures a load on each side, then profiles it if that is asked for.
-func (b *bench) loadRow(ctx context.Context, sides []*servers, name string, w work, rate, p99 *line) error {
+// measureLoad measures a load on each side, then profiles it if that is asked for.
+func (b *bench) measureLoad(ctx context.Context, sides []*servers, name string, w work, rate, p99 *line) error {
 	err := inTurns(ctx, 1, sides, func(s *servers) error { return s.exercise(ctx, w, min(b.duration/2, b.warmup)) })
 	if err != nil {
 		return err

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -61,7 +62,9 @@ type process struct {
 func command(t *testing.T, dir string, args ...string) *process {
 	self, err := os.Executable()
 	expect.OK(t, err)
-	p := &process{Cmd: exec.CommandContext(t.Context(), self, args...), t: t}
+	ctx, cancel := context.WithTimeout(t.Context(), 2*expect.Patience)
+	t.Cleanup(cancel)
+	p := &process{Cmd: exec.CommandContext(ctx, self, args...), t: t}
 	p.Dir, p.Stdout, p.Stderr = dir, &p.out, &p.out
 	p.Env = append(slices.DeleteFunc(os.Environ(), zoocfg.IsVariable), asTroupe+"=1", "TMPDIR="+dir)
 	t.Cleanup(func() {
@@ -111,7 +114,7 @@ func TestBadInputGetsOneLineAndAFailure(t *testing.T) {
 		"serve zoo.cfg":                     "myid is missing",
 		"serve 2181 /var/zk":                "takes one zoo.cfg",
 		"serve --set tickTime":              "KEY=VALUE",
-		"serve --set tickTime=0":            "--set: tickTime:",
+		"serve --set tickTime=soon":         "--set: tickTime:",
 		"config check --set sslQuorom=true": "did you mean sslQuorum?",
 		"config chek":                       "unknown command",
 		"dev --peers 0":                     "at least 1 voter",
@@ -120,7 +123,7 @@ func TestBadInputGetsOneLineAndAFailure(t *testing.T) {
 		"sevre":                             "Did you mean this? serve",
 		"dev --port 70000":                  "--port",
 		"dev --set dataDir=x":               "--data",
-		fmt.Sprintf("dev --peers 1 --port %d --admin-port %d --set tickTime=0", freeRange(t, 1), freeRange(t, 1)): "peer 1 did not start: ",
+		fmt.Sprintf("dev --peers 1 --port %d --admin-port %d --set tickTime=soon", freeRange(t, 1), freeRange(t, 1)): "peer 1 did not start: ",
 	} {
 		p := command(t, dir, strings.Fields(args)...)
 		_, failed := errors.AsType[*exec.ExitError](p.Run())

@@ -1,0 +1,24 @@
+package main
+
+import (
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/troupe-zk/troupe/bench/expect"
+)
+
+func TestMain(m *testing.M) {
+	if os.Getenv(memberVariable) != "" {
+		main()
+	}
+	m.Run()
+}
+
+// The load checks every reply, and waits for the last of them.
+func TestEveryRowIsAnswered(t *testing.T) {
+	var out strings.Builder
+	expect.OK(t, measure(&out, t.TempDir(), 1, 30*time.Millisecond))
+	expect.Equal(t, strings.Count(out.String(), "/s"), len(rows))
+}
