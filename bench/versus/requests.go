@@ -92,7 +92,8 @@ func (r repeated) measure(s *servers, d time.Duration) (float64, error) {
 	began, burst := time.Now(), 16*r.inFlight
 	for _, c := range conns {
 		sessions.Go(func() error {
-			node, err := c.Create("/repeated-", value, jute.ModeEphemeralSequential)
+			// An ephemeral node would fire its own watch as its session closes.
+			node, err := c.Create("/repeated-", value, jute.ModeSequential)
 			request, sent := r.request(node), 0
 			for ; err == nil && (sent == 0 || time.Since(began) < d); sent += burst {
 				err = c.Repeat(r.op, burst, r.inFlight, func(int) jute.Message { return request })
