@@ -242,9 +242,9 @@ func TestEachCombinationOfTrailers(t *testing.T) {
 	withDigest := recorded(t)["snapshot.1e"]
 	bare, zxid := withDigest[:len(withDigest)-digestTrailer], []byte{0, 0, 0, 0, 0, 0, 0, 0x1e}
 	for _, content := range [][]byte{bare, withDigest, sealed(slices.Concat(bare, zxid)), sealed(slices.Concat(withDigest, zxid))} {
-		_, err := readSnapshot("snapshot.1e", bytes.NewReader(content))
+		_, err := readSnapshot("snapshot.1e", bytes.NewReader(content), 0)
 		expect.OK(t, err)
-		_, err = readSnapshot("snapshot.1e", bytes.NewReader(append(bytes.Clone(content), 0)))
+		_, err = readSnapshot("snapshot.1e", bytes.NewReader(append(bytes.Clone(content), 0)), 0)
 		says(t, err, "is no trailer")
 	}
 }
@@ -269,7 +269,7 @@ func FuzzSnapshot(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, suffix string, content []byte) {
 		// The state is built even so, since a fuzzer cannot forge seals.
-		s, err := readSnapshot("snapshot"+suffix, bytes.NewReader(content))
+		s, err := readSnapshot("snapshot"+suffix, bytes.NewReader(content), 0)
 		if err != nil && !format.IsDamage(err) {
 			t.Fatalf("the error names no place: %v", err)
 		}
@@ -281,7 +281,7 @@ func FuzzLog(f *testing.F) {
 	log := recorded(f)["log.1f"]
 	f.Add(log[:slices.Max(records(log))+20])
 	f.Fuzz(func(t *testing.T, content []byte) {
-		l := loader{state: newState(), at: 0x1e}
+		l := loader{state: newState(0), at: 0x1e}
 		err := l.replayLog("log", io.NewSectionReader(bytes.NewReader(content), 0, int64(len(content))))
 		if damage := new(format.DamageError); err != nil && (!errors.As(err, &damage) || damage.Offset > int64(len(content))) {
 			t.Fatalf("the error names no place in the file: %v", err)
@@ -297,7 +297,7 @@ func FuzzTransaction(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, payload []byte) {
-		s, err := readSnapshot("snapshot", bytes.NewReader(files["snapshot.1e"]))
+		s, err := readSnapshot("snapshot", bytes.NewReader(files["snapshot.1e"]), 0)
 		expect.OK(t, err)
 		if s.apply(decodeEntry(payload)) == nil {
 			exportAndReread(t, s)
@@ -314,7 +314,7 @@ func exportAndReread(t *testing.T, s *state) {
 	}
 	var file bytes.Buffer
 	expect.OK(t, writeSnapshot(&file, built, func(int64) {}))
-	again, err := readSnapshot("snapshot", &file)
+	again, err := readSnapshot("snapshot", &file, 0)
 	expect.OK(t, err)
 	expect.Equal(t, len(again.nodes), built.Counts().Nodes)
 }

@@ -79,7 +79,7 @@ func Load(opts Options) (*Data, error) {
 func (l *loader) loadSnapshot(snapshots []file) error {
 	for _, f := range slices.Backward(snapshots) {
 		err := l.open(f.path, func(in *io.SectionReader) (err error) {
-			l.state, err = readSnapshot(f.path, l.watch(f.path, in))
+			l.state, err = readSnapshot(f.path, l.watch(f.path, in), in.Size())
 			return err
 		})
 		if !format.IsDamage(err) {
@@ -95,7 +95,7 @@ func (l *loader) loadSnapshot(snapshots []file) error {
 		return fmt.Errorf("%s holds logs, but %s no snapshot: check dataDir, or set snapshot.trust.empty=true if ZooKeeper 3.4 left them so",
 			l.logFolder(), l.dataFolder())
 	}
-	l.state = newState()
+	l.state = newState(0)
 	return nil
 }
 

@@ -242,7 +242,7 @@ func TestASnapshotAheadOfTheLogs(t *testing.T) {
 }
 
 func TestADigestThatDiffersIsNoted(t *testing.T) {
-	s, err := readSnapshot("snapshot.1e", bytes.NewReader(recorded(t)["snapshot.1e"]))
+	s, err := readSnapshot("snapshot.1e", bytes.NewReader(recorded(t)["snapshot.1e"]), 0)
 	expect.OK(t, err)
 	s.nodes["/app/mine"].Version++
 	changed, err := s.build(0x1e)

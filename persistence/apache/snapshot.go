@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/troupe-zk/troupe/messages/jute"
-	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/persistence/tree"
 )
 
@@ -17,14 +16,21 @@ const (
 	// openACLKey stands for the open list, and is never in the table.
 	openACLKey = -1
 
+	// statSize is what follows a node's value: its ACL's key and its stat.
+	statSize = 8 + 4*8 + 3*4 + 2*8
+	// No more than maxExpected nodes are made room for before they come.
+	usualNodeSize = 180
+	maxExpected   = 2 << 20
+
 	sealSize = 8 + 4 + len(endMark)
 	// Only the number of bytes left tells the trailers apart.
 	digestTrailer = 8 + 4 + 8 + sealSize
 	zxidTrailer   = 8 + sealSize
 )
 
-func readSnapshot(path string, in io.Reader) (*state, error) {
-	r, s := newStream(path, in), newState()
+// readSnapshot takes the file's size as a hint of how many nodes will come.
+func readSnapshot(path string, in io.Reader, size int64) (*state, error) {
+	r, s := newStream(path, in), newState(int(min(size/usualNodeSize, maxExpected)))
 	if !hasHeader(r.fill(make([]byte, headerSize)), snapshotMagic) {
 		r.fail(0, "it does not begin as a snapshot does")
 	}
@@ -44,6 +50,7 @@ func readSnapshot(path string, in io.Reader) (*state, error) {
 }
 
 func readNodes(r *stream, s *state, acls map[int64][]jute.ACL) {
+	stat := make([]byte, statSize)
 	for {
 		offset, path := r.offset, r.text()
 		if r.err != nil || path == endMark {
@@ -56,14 +63,13 @@ func readNodes(r *stream, s *state, acls map[int64][]jute.ACL) {
 			return
 		}
 		n := &tree.Node{Path: path, Data: r.buffer()}
-		key := r.int64()
-		n.Czxid, n.Mzxid, n.Ctime, n.Mtime = zab.Zxid(r.int64()), zab.Zxid(r.int64()), r.int64(), r.int64()
-		n.Version, n.Creates, n.Aversion = r.int32(), r.int32(), r.int32()
-		setOwnerField(n, r.int64())
-		n.Pzxid = zab.Zxid(r.int64())
-		s.put(n)
-		var listed bool
-		if n.ACL, listed = acls[key]; !listed {
+		fields := jute.NewReader(r.fill(stat))
+		list, listed := acls[fields.Int64()]
+		n.Czxid, n.Mzxid, n.Ctime, n.Mtime = fields.Zxid(), fields.Zxid(), fields.Int64(), fields.Int64()
+		n.Version, n.Creates, n.Aversion = fields.Int32(), fields.Int32(), fields.Int32()
+		setOwnerField(n, fields.Int64())
+		n.Pzxid, n.ACL = fields.Zxid(), list
+		if s.put(n); !listed {
 			s.noACL[path] = r.damage(offset, "neither it nor the logs hold the ACL of node %q", path)
 		}
 	}

@@ -19,7 +19,13 @@ import (
 // state is a tree as loosely as a fuzzy snapshot holds it: until the replay ends,
 // a node may lack its parent, its session or its ACL.
 type state struct {
-	nodes    map[string]*tree.Node
+	nodes map[string]*tree.Node
+	// pages hold the nodes in the order in which they came, which puts nearly all
+	// behind their parents. A removed one has no path.
+	pages [][]tree.Node
+	// lastParent spares most nodes a lookup, since siblings come together.
+	lastParent *tree.Node
+
 	sessions map[jute.SessionID]time.Duration
 	// owned holds each session's ephemeral nodes.
 	owned map[jute.SessionID]map[string]struct{}
@@ -28,9 +34,12 @@ type state struct {
 	noACL map[string]error
 }
 
-func newState() *state {
+const pageNodes = 1024
+
+// newState makes room for so many nodes.
+func newState(expected int) *state {
 	s := &state{
-		nodes: map[string]*tree.Node{}, sessions: map[jute.SessionID]time.Duration{},
+		nodes: make(map[string]*tree.Node, expected), sessions: map[jute.SessionID]time.Duration{},
 		owned: map[jute.SessionID]map[string]struct{}{}, noACL: map[string]error{},
 	}
 	for n := range tree.New().Nodes {
@@ -41,8 +50,17 @@ func newState() *state {
 
 // put adds a node or replaces it.
 func (s *state) put(n *tree.Node) {
-	s.remove(n.Path)
-	s.nodes[n.Path] = n
+	if old := s.nodes[n.Path]; old != nil {
+		s.disown(old)
+		*old = *n
+	} else {
+		if len(s.pages) == 0 || len(s.pages[len(s.pages)-1]) == pageNodes {
+			s.pages = append(s.pages, make([]tree.Node, 0, pageNodes))
+		}
+		page := &s.pages[len(s.pages)-1]
+		*page = append(*page, *n)
+		s.nodes[n.Path] = &(*page)[len(*page)-1]
+	}
 	if n.Kind == txn.Ephemeral {
 		if s.owned[n.Owner] == nil {
 			s.owned[n.Owner] = map[string]struct{}{}
@@ -53,9 +71,25 @@ func (s *state) put(n *tree.Node) {
 
 func (s *state) remove(path string) {
 	if n := s.nodes[path]; n != nil {
-		delete(s.owned[n.Owner], path)
-		delete(s.noACL, path)
+		s.disown(n)
 		delete(s.nodes, path)
+		*n = tree.Node{}
+	}
+}
+
+func (s *state) disown(n *tree.Node) {
+	delete(s.owned[n.Owner], n.Path)
+	delete(s.noACL, n.Path)
+}
+
+// all yields the nodes in the order in which they came.
+func (s *state) all(yield func(*tree.Node) bool) {
+	for _, page := range s.pages {
+		for i := range page {
+			if page[i].Path != "" && !yield(&page[i]) {
+				return
+			}
+		}
 	}
 }
 
@@ -65,14 +99,17 @@ func (s *state) parent(path string) *tree.Node {
 		return nil
 	}
 	parent, _ := tree.Split(path)
-	return s.nodes[parent]
+	if s.lastParent == nil || s.lastParent.Path != parent {
+		s.lastParent = s.nodes[parent]
+	}
+	return s.lastParent
 }
 
 // newest is the highest zxid that any node bears. The config node is left out,
 // because its mzxid is the membership's version.
 func (s *state) newest() (z zab.Zxid) {
-	for path, n := range s.nodes {
-		if path != tree.ConfigPath {
+	for n := range s.all {
+		if n.Path != tree.ConfigPath {
 			z = max(z, n.Mzxid, n.Pzxid)
 		}
 	}
@@ -91,23 +128,32 @@ func (s *state) dropOwnerless(at zab.Zxid) (dropped int) {
 	return dropped
 }
 
-// build empties the state into a tree.
+// build makes the tree, and uses the state up.
 func (s *state) build(at zab.Zxid) (*tree.Tree, error) {
+	if len(s.noACL) > 0 {
+		return nil, s.noACL[slices.Min(slices.Collect(maps.Keys(s.noACL)))]
+	}
 	b := tree.NewBuilder()
+	b.Expect(len(s.nodes))
+	s.nodes = nil
 	for id, timeout := range s.sessions {
 		if err := b.AddSession(tree.Session{ID: id, Timeout: timeout, Password: password(id)}); err != nil {
 			return nil, err
 		}
 	}
-	// A path sorts behind its parent's, which is its prefix.
-	for _, path := range slices.Sorted(maps.Keys(s.nodes)) {
-		if err := s.noACL[path]; err != nil {
-			return nil, err
+	// A node comes before its parent if the log deleted that and made it again.
+	var waiting []*tree.Node
+	for n := range s.all {
+		if b.AddNode(*n) != nil {
+			waiting = append(waiting, n)
 		}
-		if err := b.AddNode(*s.nodes[path]); err != nil {
+	}
+	// A path sorts behind its parent's, which is its prefix.
+	slices.SortFunc(waiting, func(a, b *tree.Node) int { return strings.Compare(a.Path, b.Path) })
+	for _, n := range waiting {
+		if err := b.AddNode(*n); err != nil {
 			return nil, fmt.Errorf("the snapshot and the logs do not add up to a tree: %w", err)
 		}
-		delete(s.nodes, path)
 	}
 	return b.Finish(at), nil
 }
@@ -118,12 +164,12 @@ const digestVersion = 2
 // digest is the checksum that Apache logs with each transaction.
 func (s *state) digest() (sum uint64) {
 	var w jute.Writer
-	for path, n := range s.nodes {
-		if strings.HasPrefix(path, tree.SystemPath+"/") {
+	for n := range s.all {
+		if strings.HasPrefix(n.Path, tree.SystemPath+"/") {
 			continue
 		}
 		w.Reset()
-		w.Raw([]byte(storedPath(path)))
+		w.Raw([]byte(storedPath(n.Path)))
 		w.Raw(n.Data)
 		for _, v := range [...]int64{int64(n.Czxid), int64(n.Mzxid), int64(n.Pzxid), n.Ctime, n.Mtime} {
 			w.Int64(v)

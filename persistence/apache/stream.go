@@ -20,6 +20,7 @@ import (
 
 const (
 	bufferBytes = 32 << 10
+	smallField  = 1 << 10
 	// maxField bounds a string or a value, far above any jute.maxbuffer in use.
 	maxField = 1 << 30
 )
@@ -34,7 +35,9 @@ type stream struct {
 	sum        hash.Hash32
 	compressed bool
 	scratch    [8]byte
-	err        error
+	// spare is what small fields are cut from.
+	spare []byte
+	err   error
 }
 
 // newStream picks the compression by the path's suffix.
@@ -114,6 +117,14 @@ func (s *stream) buffer() []byte {
 	if n < 0 {
 		return nil
 	}
+	if n <= smallField {
+		if len(s.spare) <= n {
+			s.spare = make([]byte, bufferBytes)
+		}
+		b := s.spare[:n:n]
+		s.spare = s.spare[n:]
+		return s.fill(b)
+	}
 	b := s.fill(make([]byte, min(n, bufferBytes)))
 	for len(b) < n && s.err == nil {
 		b = append(b, s.fill(make([]byte, min(n-len(b), bufferBytes)))...)
@@ -121,7 +132,14 @@ func (s *stream) buffer() []byte {
 	return b
 }
 
-func (s *stream) text() string { return string(s.buffer()) }
+func (s *stream) text() string {
+	spare := s.spare
+	text := string(s.buffer())
+	if len(spare) > len(s.spare) {
+		s.spare = spare // the string is a copy
+	}
+	return text
+}
 
 func (s *stream) acl() (list []jute.ACL) {
 	for n := s.count(); n > 0 && s.err == nil; n-- {

@@ -15,11 +15,18 @@ type Builder struct {
 // NewBuilder starts from the built-in nodes.
 func NewBuilder() *Builder { return &Builder{state: emptyState()} }
 
+// Expect makes room for about so many nodes.
+func (b *Builder) Expect(count int) {
+	nodes := &b.state.nodes
+	nodes.setLoading(true)
+	nodes.resizeIndex(count)
+}
+
 // AddSession must precede the session's ephemeral nodes.
 func (b *Builder) AddSession(s Session) error { return b.state.openSession(s) }
 
 // AddNode must follow the node's parent, and leaves that as it is. A built-in node
-// is overwritten.
+// is overwritten. An error changes nothing.
 func (b *Builder) AddNode(n Node) error {
 	s := b.state
 	if IsBuiltIn(n.Path) {
@@ -49,6 +56,7 @@ func (b *Builder) Finish(at zab.Zxid) *Tree {
 	for _, path := range b.statsPaths {
 		b.state.startQuotaStats(path)
 	}
+	b.state.nodes.setLoading(false)
 	b.state.nodes.sortChildren()
 	t := new(Tree)
 	t.replace(at, b.state)

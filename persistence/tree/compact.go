@@ -71,10 +71,14 @@ func (s *state) compact(changes int) {
 		t.pages.shrink(int(top / pageNodes))
 	}
 	if t.peak = max(t.peak, t.count); t.peak > spareHoles && t.count < t.peak/indexShrink {
-		old := t.byHash
-		t.byHash, t.peak = make(map[uint32]nodeID, len(old)), t.count
-		maps.Copy(t.byHash, old)
+		t.resizeIndex(t.count)
 	}
+}
+
+func (t *nodes) resizeIndex(count int) {
+	old := t.byHash
+	t.byHash, t.peak = make(map[uint32]nodeID, count), count
+	maps.Copy(t.byHash, old)
 }
 
 // move gives a node the id of a hole.

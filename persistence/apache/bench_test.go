@@ -1,0 +1,35 @@
+package apache
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/troupe-zk/troupe/bench/expect"
+	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/persistence/store"
+	"github.com/troupe-zk/troupe/persistence/tree"
+	"github.com/troupe-zk/troupe/persistence/vfs"
+)
+
+// This is all that a first start does, the load that follows the import included.
+func BenchmarkImportAMillion(b *testing.B) {
+	const parents, children = 100, 10_000
+	builder, value, dir := tree.NewBuilder(), make([]byte, 100), b.TempDir()
+	for p := range parents {
+		expect.OK(b, builder.AddNode(tree.Node{Path: fmt.Sprint("/parent-", p)}))
+		for c := range children {
+			expect.OK(b, builder.AddNode(tree.Node{Path: fmt.Sprintf("/parent-%d/node-%d", p, c), Data: value}))
+		}
+	}
+	expect.OK(b, Export(vfs.OS{}, dir, &Data{Tree: builder.Finish(zab.NewZxid(1, 1))}, func(int64) {}))
+	for b.Loop() {
+		into := store.Options{DataDir: dir}
+		expect.OK(b, Import(Options{Dirs: Dirs{FS: vfs.OS{}, DataDir: dir}}, into))
+		s, err := store.Open(into, tree.New().Restore)
+		expect.OK(b, err)
+		expect.OK(b, s.Close())
+		expect.OK(b, os.RemoveAll(filepath.Join(dir, store.Folder)))
+	}
+}
