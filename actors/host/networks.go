@@ -20,7 +20,7 @@ import (
 // peers is the network between members: logins, over the choice among several
 // addresses, over TLS.
 func (h *Server) peers(s secrets) netio.Network {
-	network := multiaddr.Wrap(h.peerTransport(s), h.memberHosts, h.log)
+	network := multiaddr.Wrap(h.tcp.FollowNames(h.peerTransport(s)), h.memberHosts, h.log)
 	if s.logins.members == nil {
 		return network
 	}
@@ -56,9 +56,9 @@ func (h *Server) peerTransport(s secrets) netio.Network {
 
 func (h *Server) plainClients(s secrets) netio.Network {
 	if !h.config.Clients.Unified {
-		return rationed{h.tcp, h.figures}
+		return rationed{h.tcp.FollowNames(h.tcp), h.figures}
 	}
-	return rationed{h.tcp.Secure(h.clientTLS(s, true)), h.figures}
+	return rationed{h.tcp.FollowNames(h.tcp.Secure(h.clientTLS(s, true))), h.figures}
 }
 
 func (h *Server) clientTLS(s secrets, unified bool) netio.TLS {
@@ -77,7 +77,7 @@ func (h *Server) listen(s secrets) ([]server.Listener, error) {
 		listeners = append(listeners, server.Listener{Listener: listener})
 	}
 	if at := h.config.Clients.Secure; at.Port != 0 {
-		listener, err := rationed{h.tcp.Secure(h.clientTLS(s, false)), h.figures}.Listen(at.String())
+		listener, err := rationed{h.tcp.FollowNames(h.tcp.Secure(h.clientTLS(s, false))), h.figures}.Listen(at.String())
 		if err != nil {
 			return nil, fmt.Errorf("secureClientPort: %w", err)
 		}

@@ -25,8 +25,11 @@ type letter struct {
 
 // TestScenarios runs the files in testdata. Their commands are
 //
-//	ensemble voters=N [observers=N]
+//	ensemble voters=N [observers=N] [weightless=ID]
 //	look id=N [epoch=N] [counter=N] [zxid-epoch=N]   start, or start again
+//	     [blank=1] [bound=ENSEMBLE] [failed-to-join=ID]
+//	explain id=N                                     what it tells its operator
+//	freeze id=N                                      it hears and says nothing more
 //	down id=N                                        every link to it is reset
 //	wait                                             the finalize wait passes
 //	establish epoch=N
@@ -39,6 +42,9 @@ func TestScenarios(t *testing.T) {
 			arg := func(name string) (n int) {
 				d.MaybeScanArgs(t, name, &n)
 				return n
+			}
+			if d.Cmd == "explain" {
+				return r.polls[zab.ServerID(arg("id"))].Explain()
 			}
 			r.run(t, d.Cmd, arg)
 			r.deliver()
@@ -53,15 +59,30 @@ func (r *room) run(t *testing.T, command string, arg func(string) int) {
 	case "ensemble":
 		*r = room{config: new(zab.Membership), polls: map[zab.ServerID]*Poll{}}
 		for i := 1; i <= arg("voters")+arg("observers"); i++ {
-			r.config.Members = append(r.config.Members, zab.Member{ID: zab.ServerID(i), Observer: i > arg("voters")})
+			r.config.Members = append(r.config.Members, zab.Member{ID: zab.ServerID(i), Observer: i > arg("voters"), Weight: 1})
+		}
+		if id := arg("weightless"); id > 0 {
+			r.config.Grouped, r.config.Members[id-1].Weight = true, 0
 		}
 	case "look":
 		if r.polls[id] == nil {
 			r.polls[id] = NewPoll(id)
 		}
 		position := zab.Position{Epoch: zab.Epoch(arg("epoch")), Zxid: zab.NewZxid(zab.Epoch(arg("zxid-epoch")), uint32(arg("counter")))}
-		r.polls[id].Look(Standing{Position: position, Quorums: zab.Quorums{Active: r.config}, Abstains: !r.config.IsVoter(id), HasHistory: arg("blank") == 0})
+		standing := Standing{
+			Position: position, Quorums: zab.Quorums{Active: r.config}, Abstains: !r.config.IsVoter(id), HasHistory: arg("blank") == 0,
+			Ensemble: zab.EnsembleID(arg("bound")), Bound: arg("bound") != 0,
+		}
+		if earlier := r.polls[id].standing; earlier.Bound {
+			standing.Ensemble, standing.Bound = earlier.Ensemble, true
+		}
+		if failed := zab.ServerID(arg("failed-to-join")); failed != 0 {
+			standing.FailedToJoin = &failed
+		}
+		r.polls[id].Look(standing)
 		r.broadcast(id)
+	case "freeze":
+		delete(r.polls, id)
 	case "down":
 		delete(r.polls, id)
 		r.each(func(p *Poll) { p.Lose(id); r.settleAt(p, Decided) })

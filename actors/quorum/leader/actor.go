@@ -79,7 +79,7 @@ func (a *actor) handle(ctx *stage.Context, msg stage.Message) error {
 		a.links++
 		info := *m.First.(*zab.LearnerInfo)
 		a.handlers[a.links] = ctx.Spawn(handlerSpec(a.Env, a.links, info, m.Link))
-		return a.step(ctx, linkOpened{a.links, info, m.Link.VerifyHost})
+		return a.step(ctx, linkOpened{a.links, info, m.Link.RemoteAddr().Addr(), m.Link.VerifyHost})
 	case stage.Terminated:
 		return a.handlerStopped(ctx, m)
 	case stage.Stopping:

@@ -1,6 +1,8 @@
 package leader
 
 import (
+	"net/netip"
+
 	"github.com/troupe-zk/troupe/actors/quorum/status"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -17,6 +19,8 @@ type (
 	linkOpened struct {
 		link linkID
 		info zab.LearnerInfo
+		// source is the address that it dialled from.
+		source netip.Addr
 		// verify says whether the other end has proved to be a host.
 		verify func(host string) error
 	}

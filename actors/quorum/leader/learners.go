@@ -119,7 +119,8 @@ func (l *leadership) vet(opened linkOpened) error {
 	case len(l.learners) >= 2*zab.MaxMembers:
 		return errors.New("the leader has too many learners")
 	}
-	return nil
+	// With no line to hold it to, a certificate must at least be for where it dials from.
+	return opened.verify(opened.source.String())
 }
 
 func (l *leadership) refuse(opened linkOpened, why error) {
