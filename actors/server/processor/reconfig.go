@@ -113,11 +113,14 @@ func parseJoiner(line string) (zab.Member, error) {
 	return member, err
 }
 
-// checkAddresses refuses two members at one address, of which one could never
-// be reached.
+// checkAddresses refuses a member that could never be reached: one with a wildcard for
+// its host, or at the address of another.
 func checkAddresses(m *zab.Membership) error {
 	owners := map[string]zab.ServerID{}
 	for _, member := range m.Members {
+		if member.Wildcard() {
+			return badMembership(fmt.Sprintf("server %v has the host %s, at which the others cannot reach it; add its line with a real address in the same reconfig", member.ID, member.Host))
+		}
 		for _, addr := range member.PortAddrs() {
 			if other, taken := owners[addr]; taken {
 				return badMembership(fmt.Sprintf("servers %v and %v share the address %q", other, member.ID, addr))

@@ -32,6 +32,7 @@ func TestReconfigPlan(t *testing.T) {
 		"bad whole":       {request: jute.ReconfigRequest{NewMembers: "nonsense"}, want: jute.BadArguments},
 		"no client port":  {request: jute.ReconfigRequest{Joining: "server.4=host4:2888:3888"}, want: jute.BadArguments},
 		"shared address":  {request: jute.ReconfigRequest{Joining: "server.4=host3:2888:3889;2181"}, want: jute.BadArguments},
+		"wildcard":        {request: jute.ReconfigRequest{Joining: "server.4=0.0.0.0:2888:3888;2181"}, want: jute.BadArguments},
 		"bad id":          {request: jute.ReconfigRequest{Leaving: "three"}, want: jute.MarshallingError},
 		"one voter left":  {request: jute.ReconfigRequest{Leaving: "2,3"}, want: jute.BadArguments},
 		"joiners are off": {request: jute.ReconfigRequest{Joining: line(5) + "," + line(6), Leaving: "3"}, want: jute.NewConfigNoQuorum},
