@@ -46,16 +46,14 @@ func (c cluster) awaitReason(id int, text string) {
 }
 
 // With the newest protocol the stamps of the epoch give the difference away before the
-// member serves. With the first, only the digests do.
+// member serves. With the first, a record that does not apply or a digest does.
 func TestAMemberWithOtherWritesUnderTheSameZxidsRepairsItself(t *testing.T) {
 	for _, hold := range []string{"false", "true"} {
 		t.Run("holdProtocolUpgrade="+hold, func(t *testing.T) {
 			dir := t.TempDir()
 			c := startCluster(t, EnsembleOptions{Dir: dir, Settings: settings{"holdProtocolUpgrade": hold}})
-			for _, p := range []*Peer{c.follower(), c.follower(), c.leader()} {
-				_ = p.Kill() // so that no hand-over begins an epoch
-			}
-			c.stop(1, 2, 3)
+			leader := c.leader().ID()
+			c.stop(leader%3+1, (leader+1)%3+1, leader) // so that no hand-over begins an epoch
 			second, kept := filepath.Join(dir, "2"), filepath.Join(dir, "copy")
 			expect.OK(t, os.CopyFS(kept, os.DirFS(second)))
 			c.start(2, 3)

@@ -342,7 +342,7 @@ func (p *peerActor) recoverFrom(ctx *stage.Context, failure error) error {
 		return fmt.Errorf("%d roles failed within %v, the last with: %w", maxFailures, failureWindow, failure)
 	}
 	ctx.Log().Error().Err(failure).Msg("the role failed; reloading from disk")
-	p.successor = zab.NoServer
+	p.successor, p.diverged = zab.NoServer, p.diverged || errors.Is(failure, contract.ErrDiverged)
 	return p.load()
 }
 

@@ -13,6 +13,7 @@
 package contract
 
 import (
+	"errors"
 	"io"
 
 	"github.com/troupe-zk/troupe/actors/stage"
@@ -154,6 +155,10 @@ type Compared struct {
 	Learner zab.ServerID
 	Same    bool
 }
+
+// ErrDiverged is for a service to wrap when a committed record does not fit its state.
+// Reloading the same files would fail in the same way, so the member asks for a SNAP.
+var ErrDiverged = errors.New("this member's state has diverged from the history")
 
 // Sized is a Machine that can estimate the size of its image. A leader then sends
 // a learner the image where the log would be much larger.

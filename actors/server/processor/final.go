@@ -198,7 +198,7 @@ func (f *final) apply(ctx *stage.Context, record *zab.Record) (err error) {
 		return fmt.Errorf("reading %v: %w", record.Zxid, err)
 	}
 	if f.effects, err = f.tree.Apply(record, &f.txn, f.effects[:0]); err != nil {
-		return err
+		return fmt.Errorf("%w: %w", contract.ErrDiverged, err)
 	}
 	f.noteDigest()
 	if f.opts.Registry.WatchCount() > 0 {
