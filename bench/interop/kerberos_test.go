@@ -20,6 +20,14 @@ import (
 
 const jaasProperty = "java.security.auth.login.config"
 
+const kazooRights = `import sys
+from kazoo.client import KazooClient
+for server in sys.argv[1:]:
+    zk = KazooClient(server, timeout=60, sasl_options={"mechanism": "GSSAPI", "service": "zookeeper"})
+    zk.start(60)
+    print(zk.get_acls("/alice")[0][0].id.id)
+    zk.stop()`
+
 func kerberosSection(name, principal, keytab string) string {
 	return fmt.Sprintf("%s {\n  com.sun.security.auth.module.Krb5LoginModule required\n"+
 		"  useKeyTab=true storeKey=true useTicketCache=false\n  keyTab=%q\n  principal=%q;\n};\n", name, keytab, principal)
@@ -88,10 +96,11 @@ func (k *kerberized) read(path string) string {
 
 // checkGoClient logs in with a keytab and with kinit's tickets.
 func (k *kerberized) checkGoClient(alice string) {
-	for _, login := range []client.Kerberos{{Principal: "alice", Keytab: alice}, {Cache: k.kdc.Kinit("alice", alice)}} {
+	for i, login := range []client.Kerberos{{Principal: "alice", Keytab: alice}, {Cache: k.kdc.Kinit("alice", alice)}} {
 		login.Config = k.kdc.Config
-		zk, err := client.Connect(expect.Context(k.t), k.ConnectString(), client.WithKerberos(login), client.WithSessionTimeout(expect.Patience))
+		zk, err := client.Connect(expect.Context(k.t), k.Members[1+i].Addr, client.WithKerberos(login), client.WithSessionTimeout(expect.Patience))
 		expect.OK(k.t, err)
+		expect.OK(k.t, zk.Sync(expect.Context(k.t), "/"))
 		_, _, err = zk.Get(expect.Context(k.t), "/alice")
 		expect.OK(k.t, err)
 		_, _, err = zk.Get(expect.Context(k.t), "/broker")
@@ -106,6 +115,8 @@ func TestKerberizedEnsembleIsTakenOver(t *testing.T) {
 		k.properties[jaasProperty] = jaasFileOf(m) // as Apache's scripts would take it from java.env
 		expect.OK(t, m.Start())
 	}
+	// The last member's clients get RC4 session keys, as from an old Active Directory.
+	k.kdc.Admin("setstr", "zookeeper/"+hostOf(k.Members[2]), "session_enctypes", "rc4-hmac")
 	keytab, sections := k.kdc.Keytab("alice", "broker/b1", "odd", "root"), ""
 	for _, section := range [][2]string{{"alice", "alice"}, {"broker", "broker/b1"}, {"odd", "odd"}, {"root", "root"}} {
 		sections += kerberosSection(section[0], section[1], keytab)
@@ -115,7 +126,7 @@ func TestKerberizedEnsembleIsTakenOver(t *testing.T) {
 	checkRights := func(mode string) {
 		t.Helper()
 		expect.OK(t, k.AwaitServing(expect.Context(t)))
-		said := run(t, "", append(java, "KerberosRights", k.ConnectString(), mode, "alice", "broker", "odd", "root")...)
+		said := run(t, "", append(java, "KerberosRights", k.Members[0].Addr+","+k.Members[2].Addr, mode, "alice", "broker", "odd", "root")...)
 		expect.Equal(t, regexp.MustCompile(`(?m)^rights:.*`).FindAllString(said, -1), []string{
 			"rights: alice /alice", "rights: kafka /broker", "rights: odd@TROUPE.TEST /odd", "rights: root /alice /broker /odd /root",
 		})
@@ -137,8 +148,23 @@ func TestKerberizedEnsembleIsTakenOver(t *testing.T) {
 		}
 	}
 
+	t.Run("kazoo", func(t *testing.T) {
+		// It logs in through MIT's library, which unlike Java asks the server for its proof.
+		t.Setenv("KRB5_CONFIG", k.kdc.Config)
+		t.Setenv("KRB5CCNAME", k.kdc.Kinit("alice", keytab))
+		wantAll(t, run(t, "", python, "-c", kazooRights, k.Members[0].Addr, k.Members[2].Addr), `(?s)^alice$.*^alice$`)
+	})
 	t.Run("the shell", func(t *testing.T) { k.checkShell(t, keytab) })
 	t.Run("a member with another's keys", k.checkImpostor)
+	t.Run("failover without the KDC", func(t *testing.T) {
+		expect.OK(t, k.AwaitServing(expect.Context(t)))
+		k.kdc.Stop()
+		leader, err := k.Leader(expect.Context(t))
+		expect.OK(t, err)
+		expect.OK(t, leader.Kill())
+		_, err = k.Leader(expect.Context(t))
+		expect.OK(t, err)
+	})
 }
 
 func (k *kerberized) checkShell(t *testing.T, keytab string) {
@@ -161,16 +187,21 @@ func (k *kerberized) checkShell(t *testing.T, keytab string) {
 // checkImpostor gives member 3 good keys that are not its own.
 func (k *kerberized) checkImpostor(t *testing.T) {
 	third, strangers := k.Members[2], k.kdc.Keytab("mallory", "zookeeper/elsewhere")
-	own, _, _ := strings.Cut(k.read(jaasFileOf(third)), "QuorumLearner")
+	proper := k.read(jaasFileOf(third))
+	restart := func(jaas string) {
+		expect.OK(t, third.Stop())
+		expect.OK(t, os.WriteFile(jaasFileOf(third), []byte(jaas), 0o600))
+		expect.OK(t, third.Start())
+	}
+	defer restart(proper)
+	own, _, _ := strings.Cut(proper, "QuorumLearner")
 	_, second, _ := strings.Cut(k.read(jaasFileOf(k.Members[1])), "QuorumLearner")
 	for why, learner := range map[string]string{
 		"has no host part":                      kerberosSection("QuorumLearner", "mallory", strangers),
 		"no server line has the host":           kerberosSection("QuorumLearner", "zookeeper/elsewhere", strangers),
 		"is not the member on " + hostOf(third): "QuorumLearner" + second,
 	} {
-		expect.OK(t, third.Stop())
-		expect.OK(t, os.WriteFile(jaasFileOf(third), []byte(own+learner), 0o600))
-		expect.OK(t, third.Start())
+		restart(own + learner)
 		expect.Eventually(t, "the log says that it "+why, func() bool { return strings.Contains(k.read(k.Members[0].LogFile), why) })
 		if mode, _ := third.Word(expect.Context(t), "isro"); mode == "rw" {
 			t.Errorf("it serves, though it %s", why)

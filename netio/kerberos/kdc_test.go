@@ -49,12 +49,24 @@ func TestAgainstAKDC(t *testing.T) {
 	wantError(t, try(login, name), "no key of type")
 	expect.Eventually(t, "the refused ticket is replaced", func() bool { return try(login, name) == nil })
 
+	// Renew leaves a young ticket alone, replaces an old one, and keeps that if it must.
+	renew := func(age time.Duration) (replaced bool, err error) {
+		held := login.fetches[name]
+		held.ended = time.Now().Add(-age)
+		err = login.Renew(expect.Context(t), name)
+		return login.fetches[name] != held, err
+	}
+	const old = 48 * time.Hour
+	expect.Equal(t, [2]bool{must(renew(time.Minute)), must(renew(old))}, [2]bool{false, true})
+
 	kdc.Admin("cpw", "-randkey", "alice")
 	wantError(t, try(newLogin(), name), "export the keytab again")
 	kdc.Admin("delprinc", "alice")
 	wantError(t, try(newLogin(), name), "does not know the principal")
 	kdc.Stop()
 	expect.Is(t, try(newLogin(), name), ErrNoKDC)
+	_, err := renew(old)
+	expect.Is(t, err, ErrNoKDC)
 	expect.OK(t, try(login, name))
 }
 

@@ -89,9 +89,24 @@ func logIn(s *Service, i sasl.Initiator) (string, error) {
 }
 
 func TestBothSidesProveThemselves(t *testing.T) {
-	i := must(newInitiator(issue(firstKeys, alice, server, aes, time.Now())))
-	if user, err := logIn(newService(t, ""), i); user != "alice@A.TEST" || !i.Done() {
-		t.Errorf("logged in as %q: %v", user, err)
+	for _, keyType := range []int32{aes, etypeID.RC4_HMAC} {
+		i := must(newInitiator(issue(firstKeys, alice, server, keyType, time.Now())))
+		if user, err := logIn(newService(t, ""), i); user != "alice@A.TEST" || !i.Done() {
+			t.Errorf("logged in as %q: %v", user, err)
+		}
+	}
+}
+
+func TestSignedTokensCannotBeChangedOrSentBack(t *testing.T) {
+	for _, keyType := range []int32{aes, etypeID.RC4_HMAC} {
+		s := signer{key: must(newKey(keyType))}
+		token := must(s.sign(fromServer, noLayer))
+		must(s.open(fromServer, token))
+		_, reflected := s.open(fromCaller, token)
+		token[len(token)-2]++
+		if _, changed := s.open(fromServer, token); reflected == nil || changed == nil {
+			t.Errorf("%s: sent back: %v; changed: %v", typeName(keyType), reflected, changed)
+		}
 	}
 }
 

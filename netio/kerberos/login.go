@@ -112,15 +112,37 @@ func (l *Login) Principal() Principal { return l.principal }
 // If ctx ends first, the talk with the KDC goes on for the next call's benefit.
 func (l *Login) Initiate(ctx context.Context, service Principal) (sasl.Initiator, error) {
 	f := l.fetchFor(service)
-	select {
-	case <-f.done:
-	case <-ctx.Done():
-		return nil, fmt.Errorf("%w yet, for a ticket to %q; check the kdc lines of krb5.conf", ErrNoKDC, service)
-	}
-	if f.err != nil {
-		return nil, f.err
+	if err := f.await(ctx); err != nil {
+		return nil, err
 	}
 	return newInitiator(f.ticket)
+}
+
+func (f *fetch) await(ctx context.Context) error {
+	select {
+	case <-f.done:
+		return f.err
+	case <-ctx.Done():
+		return fmt.Errorf("%w in time; check the kdc lines of krb5.conf", ErrNoKDC)
+	}
+}
+
+// Renew gets a ticket to a service unless there is one with over half of its
+// life left. The old one stays in use meanwhile, and after a failure.
+func (l *Login) Renew(ctx context.Context, service Principal) error {
+	old := l.fetchFor(service)
+	if err := old.await(ctx); err != nil || time.Since(old.ended) < time.Until(old.ticket.end) {
+		return err
+	}
+	fresh := &fetch{done: make(chan struct{})}
+	go l.run(fresh, service)
+	if err := fresh.await(ctx); err != nil {
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.fetches[service] = fresh
+	return nil
 }
 
 // Refused says that a service turned its ticket down. It may have new keys, so
@@ -145,16 +167,18 @@ func (l *Login) fetchFor(service Principal) *fetch {
 	f := &fetch{done: make(chan struct{})}
 	l.fetches[service] = f
 	// gokrb5 cannot be interrupted, but gives up on each KDC after five seconds.
-	go func() {
-		var t *ticket
-		err := guarded(func() (err error) { t, err = l.askKDC(service); return err })
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		f.ticket, f.err, f.ended = t, err, time.Now()
-		if f.expiry = f.ended.Add(askAgainAfter); err == nil {
-			f.expiry = t.end.Add(-lastMoment)
-		}
-		close(f.done)
-	}()
+	go l.run(f, service)
 	return f
+}
+
+func (l *Login) run(f *fetch, service Principal) {
+	var t *ticket
+	err := guarded(func() (err error) { t, err = l.askKDC(service); return err })
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	f.ticket, f.err, f.ended = t, err, time.Now()
+	if f.expiry = f.ended.Add(askAgainAfter); err == nil {
+		f.expiry = t.end.Add(-lastMoment)
+	}
+	close(f.done)
 }

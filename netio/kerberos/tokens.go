@@ -88,12 +88,15 @@ type signer struct {
 	sequence uint64
 }
 
-// canSign reports whether tokens under such a key have the form of RFC 4121.
+// canSign reports whether a session key may have this type: AES or RC4.
 func canSign(keyType int32) bool {
-	return keyType >= etypeID.AES128_CTS_HMAC_SHA1_96 && keyType <= etypeID.AES256_CTS_HMAC_SHA384_192
+	return keyType >= etypeID.AES128_CTS_HMAC_SHA1_96 && keyType <= etypeID.AES256_CTS_HMAC_SHA384_192 || keyType == etypeID.RC4_HMAC
 }
 
 func (s signer) sign(sender side, payload []byte) ([]byte, error) {
+	if s.key.KeyType == etypeID.RC4_HMAC {
+		return s.signRC4(sender, payload), nil
+	}
 	token := gssapi.WrapToken{SndSeqNum: s.sequence, Payload: payload}
 	if sender == fromServer {
 		token.Flags |= sentByServer
@@ -109,6 +112,9 @@ func (s signer) sign(sender side, payload []byte) ([]byte, error) {
 }
 
 func (s signer) open(sender side, signed []byte) (payload []byte, err error) {
+	if s.key.KeyType == etypeID.RC4_HMAC {
+		return s.openRC4(sender, signed)
+	}
 	var token gssapi.WrapToken
 	if token.Unmarshal(signed, sender == fromServer) != nil || len(signed) == gssapi.HdrLen {
 		return nil, errMalformed

@@ -97,11 +97,15 @@ type Kerberos struct {
 	Canonical bool
 }
 
-func (k Kerberos) logIn(ctx context.Context, host string, run func(sasl.Initiator) error) error {
+func (k Kerberos) serviceAt(ctx context.Context, host string) kerberos.Principal {
 	if k.Canonical {
 		host = kerberos.CanonicalHost(ctx, host)
 	}
-	service := k.Service.At(host)
+	return k.Service.At(host)
+}
+
+func (k Kerberos) logIn(ctx context.Context, host string, run func(sasl.Initiator) error) error {
+	service := k.serviceAt(ctx, host)
 	initiator, err := k.Login.Initiate(ctx, service)
 	if err != nil {
 		return err

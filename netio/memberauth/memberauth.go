@@ -42,9 +42,13 @@ type Options struct {
 	Log   zerolog.Logger
 }
 
-// Wrap returns inner with logins. Those under way end with lifetime.
+// Wrap returns inner with logins. All that it does ends with lifetime.
 func Wrap(lifetime context.Context, inner netio.Network, opts Options) netio.Network {
-	return &network{Network: inner, Options: opts, lifetime: lifetime}
+	n := &network{Network: inner, Options: opts, lifetime: lifetime}
+	if k, ok := opts.Self.(Kerberos); ok {
+		go n.keepTickets(k)
+	}
+	return n
 }
 
 type network struct {

@@ -38,10 +38,8 @@ func (n *network) logIn(ctx context.Context, conn netio.Conn, addr string) (neti
 	})
 	conn.Attach(func(e netio.Event) { (*c.receiver.Load())(e) })
 
-	// Of several addresses, Apache takes the last one's host for the principal.
-	hosts := multiaddr.Hosts(addr)
 	ask := func(token []byte) ([]byte, error) { return t.ask(ctx, token) }
-	err := n.Self.logIn(ctx, hosts[len(hosts)-1], func(i sasl.Initiator) error {
+	err := n.Self.logIn(ctx, principalHost(multiaddr.Hosts(addr)), func(i sasl.Initiator) error {
 		return sasl.LogIn(i, ask, func(err error) error { return err })
 	})
 	if err == nil {

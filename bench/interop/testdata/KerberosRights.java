@@ -8,7 +8,7 @@ import org.apache.zookeeper.client.ZKClientConfig;
 
 /**
  * Logs in under each JAAS section, and prints who it is and which of the sections' nodes it can read.
- * Arguments: the servers, "create" to make those nodes first or else "look", and the sections.
+ * Arguments: the servers, which the sessions take in turn, "create" to make those nodes first or else "look", and the sections.
  */
 public final class KerberosRights {
     public static void main(String[] args) {
@@ -16,11 +16,12 @@ public final class KerberosRights {
     }
 
     private static void run(String servers, boolean create, List<String> sections) throws Exception {
+        String[] addresses = servers.split(",");
         List<ZooKeeper> sessions = new ArrayList<>();
         for (String section : sections) {
             ZKClientConfig config = new ZKClientConfig();
             config.setProperty(ZKClientConfig.LOGIN_CONTEXT_NAME_KEY, section);
-            ZooKeeper zk = new ZooKeeper(servers, 60_000, event -> { }, config);
+            ZooKeeper zk = new ZooKeeper(addresses[sessions.size() % addresses.length], 60_000, event -> { }, config);
             if (create) {
                 zk.create("/" + section, null, ZooDefs.Ids.CREATOR_ALL_ACL, CreateMode.PERSISTENT);
             }

@@ -27,6 +27,8 @@ dns_lookup_realm = false
 dns_canonicalize_hostname = false
 rdns = false
 udp_preference_limit = 1
+allow_weak_crypto = true
+allow_rc4 = true
 [realms]
 %[1]s = {
   kdc = %[2]s
