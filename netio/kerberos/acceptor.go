@@ -14,6 +14,7 @@ import (
 	"github.com/jcmturner/gokrb5/v8/iana"
 	"github.com/jcmturner/gokrb5/v8/iana/asnAppTag"
 	"github.com/jcmturner/gokrb5/v8/iana/chksumtype"
+	"github.com/jcmturner/gokrb5/v8/iana/etypeID"
 	"github.com/jcmturner/gokrb5/v8/iana/flags"
 	"github.com/jcmturner/gokrb5/v8/iana/keyusage"
 	"github.com/jcmturner/gokrb5/v8/iana/msgtype"
@@ -103,12 +104,17 @@ func (a *acceptor) onRequest(token []byte) (_ []byte, err error) {
 // prove shows that this server could open the ticket. The fresh key in it makes
 // the rest of the exchange useless at another server that has the same principal.
 func (a *acceptor) prove(to *types.Authenticator, sessionKey types.EncryptionKey) ([]byte, error) {
-	key, err := newKey(a.signer.key.KeyType)
-	if err != nil {
-		return nil, err
+	a.signer.sequence = 1
+	proof := messages.EncAPRepPart{CTime: to.CTime, Cusec: to.Cusec, SequenceNumber: int64(a.signer.sequence)}
+	// MIT's library passes over a fresh RC4 key, and would go on with the old one.
+	if keyType := a.signer.key.KeyType; keyType != etypeID.RC4_HMAC {
+		key, err := newKey(keyType)
+		if err != nil {
+			return nil, err
+		}
+		proof.Subkey, a.signer.key, a.signer.serversKey = key, key, true
 	}
-	a.signer = signer{key: key, serversKey: true, sequence: 1}
-	part, err := asn1.Marshal(messages.EncAPRepPart{CTime: to.CTime, Cusec: to.Cusec, Subkey: key, SequenceNumber: int64(a.signer.sequence)})
+	part, err := asn1.Marshal(proof)
 	if err != nil {
 		return nil, err
 	}
