@@ -47,6 +47,16 @@ func fileOverrules(file *zab.Membership, meta store.Meta, reconfig bool) bool {
 	return file.Version == 0 && meta.File != 0 && meta.File != file.Sum()
 }
 
+// writtenByHand returns the sum of the last server lines that an operator wrote. A file
+// with a version was written by a server, and a template may yet put the earlier one
+// back, which must not pass for an edit.
+func writtenByHand(file *zab.Membership, meta store.Meta) zab.LinesSum {
+	if file.Version != 0 {
+		return meta.File
+	}
+	return file.Sum()
+}
+
 // chooseMembership decides between the file and the disk, when the server starts.
 func (p *peerActor) chooseMembership(meta store.Meta) {
 	switch stored := meta.Config; {

@@ -72,3 +72,14 @@ func TestASoleVoterPartsFromItsEnsemble(t *testing.T) {
 		}
 	}
 }
+
+func TestATemplateThatRestoresTheFirstFileIsNoEdit(t *testing.T) {
+	first := lines(0, "host", 1)
+	meta := store.Meta{Additions: store.Additions{Protocol: zab.NewestProtocol}}
+	for _, file := range []*zab.Membership{first, lines(zab.NewZxid(1, 5), "host", 1, 2)} {
+		start := role.Start{File: writtenByHand(file, meta)}
+		meta = start.Activated(meta, lines(file.Version+zab.NewZxid(1, 5), "host", 1, 2, 3))
+	}
+	expect.Equal(t, fileOverrules(first, meta, true), false)
+	expect.Equal(t, fileOverrules(lines(0, "elsewhere", 1), meta, true), true)
+}

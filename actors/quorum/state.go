@@ -121,7 +121,7 @@ func (p *peerActor) settleStore(start *role.Start) error {
 
 func (p *peerActor) settleMembership(start *role.Start, logged []*zab.Membership) {
 	stored := start.Meta.Config
-	start.File, start.Quorums = p.opts.Config.Sum(), p.quorumsOnDisk(stored, logged)
+	start.File, start.Quorums = writtenByHand(p.opts.Config, start.Meta), p.quorumsOnDisk(stored, logged)
 	if active := start.Quorums.Active; active.Version > 0 && (stored == nil || active.Version > stored.Version) {
 		served := start.Meta.Served
 		if start.Meta = start.Activated(start.Meta, active); !active.Reconfigured() {

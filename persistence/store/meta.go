@@ -40,7 +40,8 @@ type Additions struct {
 	Lineage *zab.Lineage
 	// Served is the membership under which that leader served.
 	Served *zab.Membership
-	// File is the sum of the configured server lines when Config was stored.
+	// File is the sum of the server lines that an operator had last written when
+	// Config was stored.
 	File zab.LinesSum
 	// Former is the ensemble that this data belonged to before it took writes alone.
 	Former zab.EnsembleID

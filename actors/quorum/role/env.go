@@ -43,7 +43,7 @@ type Start struct {
 
 	Meta    store.Meta
 	Quorums zab.Quorums
-	// File is the sum of the configured server lines.
+	// File is the sum of the server lines that an operator last wrote.
 	File zab.LinesSum
 	// Log outlines the history, of which all through Committed is known to be
 	// committed. The service has applied it through Applied.
