@@ -91,15 +91,15 @@ func (c *connection) checkProof(ctx *stage.Context, now stage.Instant) bool {
 		return true
 	}
 	seen := c.tenure.Proof.AsOf()
-	verdict, deadline := c.guard.Judge(now)
+	verdict, again := c.guard.Judge(now)
 	switch {
 	case verdict == session.HangUp:
 		c.abort(ctx, outOfTouch)
 		return false
-	case verdict == session.Hold && c.out != nil && c.guard.Follows(c.tenure.Proof):
+	case verdict == session.Hold && c.guard.Follows(c.tenure.Proof):
 		c.awaitProof(ctx, seen)
 	}
-	c.wakeBy(ctx, now, deadline)
+	c.wakeBy(ctx, now, again)
 	return verdict == session.Answer
 }
 

@@ -121,20 +121,26 @@ func (g *Guard) Follows(source *Proof) bool { return g.source == source }
 func (g *Guard) Follow(source *Proof, now stage.Instant) { g.source, g.since = source, now }
 
 // Judge says what the connection may do now, and when to ask again at the latest.
+//
+// Proof counts only if the guard sees it before the last has run out. After a gap, as
+// when this process was paused, the touches may have come too late: the leader then
+// ignores them and still answers the probe, while the record of the expiry waits for
+// this member's disk.
 func (g *Guard) Judge(now stage.Instant) (Verdict, stage.Instant) {
-	if asOf := g.source.AsOf(); asOf > g.since {
-		g.asOf = max(g.asOf, asOf)
-	}
 	if g.source.needless.Load() {
 		g.asOf = now
 	}
 	hold, hangUp := g.source.limits(g.timeout)
-	switch deadline := max(g.asOf, g.patientFrom).Add(hangUp); {
-	case now >= deadline:
-		return HangUp, deadline
-	case now.Sub(g.asOf) >= hold:
-		return Hold, deadline
-	default:
-		return Answer, deadline
+	deadline := func() stage.Instant { return max(g.asOf, g.patientFrom).Add(hangUp) }
+	if now >= deadline() {
+		return HangUp, now
 	}
+	if asOf := g.source.AsOf(); asOf > g.since {
+		g.asOf = max(g.asOf, asOf)
+	}
+	if now.Sub(g.asOf) >= hold {
+		return Hold, deadline()
+	}
+	// Where the two limits are close, it must still look for new proof in good time.
+	return Answer, max(g.asOf.Add(min(hold, hangUp/2)), now.Add(minProbeInterval))
 }

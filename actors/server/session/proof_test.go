@@ -24,7 +24,9 @@ func (p *Proof) probe(asked, answered int) {
 func expectLimits(t *testing.T, g *Guard, hold, hangUp int) {
 	t.Helper()
 	verdictAt := func(at int) Verdict {
-		verdict, _ := g.Judge(ms(at))
+		twin := *g
+		twin.Judge(twin.asOf) // takes in the proof that there is
+		verdict, _ := twin.Judge(ms(at))
 		return verdict
 	}
 	if verdictAt(hold-1) != Answer || verdictAt(hold+1) == Answer || verdictAt(hangUp-1) == HangUp || verdictAt(hangUp+1) != HangUp {
@@ -38,8 +40,18 @@ func TestGuardHoldsAtAQuarterAndHangsUpAtHalf(t *testing.T) {
 	expectLimits(t, g, 2000, 3000)
 	proof.probe(1500, 1501)
 	expectLimits(t, g, 2500, 3500)
-	_, deadline := g.Judge(ms(1600))
-	expect.Equal(t, deadline, ms(3500))
+	_, again := g.Judge(ms(1600))
+	expect.Equal(t, again, ms(2500))
+	_, again = g.Judge(again)
+	expect.Equal(t, again, ms(3500))
+}
+
+func TestProofAfterAGapComesTooLate(t *testing.T) {
+	proof := NewProof(suspicion)
+	g := NewGuard(proof, timeout, 0, 0)
+	proof.probe(2100, 2101)
+	verdict, _ := g.Judge(ms(2102))
+	expect.Equal(t, verdict, HangUp)
 }
 
 func TestALateAnswerProvesOnlyTheTimeOfItsProbe(t *testing.T) {
