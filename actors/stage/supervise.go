@@ -54,11 +54,6 @@ func (r *Ref) invokeSystem(msg Message) {
 // into the stage's.
 func (r *Ref) receive(proto actor.Context) {
 	switch msg := proto.Message().(type) {
-	case *Timer:
-		if _, live := r.timers[msg]; live {
-			delete(r.timers, msg)
-			r.deliver(msg.msg)
-		}
 	case *actor.Started:
 		r.ctx.proto, r.retired = proto, false
 		if err := r.failure.Swap(nil); err != nil {
@@ -98,12 +93,13 @@ func (r *Ref) receive(proto actor.Context) {
 
 func (r *Ref) deliver(msg Message) {
 	r.unflushed = r.flusher != nil
-	r.guard(func() error {
-		if before := r.stage.env.Before; before != nil {
-			before(r, msg)
-		}
-		return r.actor.Receive(&r.ctx, msg)
-	})
+	defer r.rescue()
+	if before := r.stage.env.Before; before != nil {
+		before(r, msg)
+	}
+	if err := r.actor.Receive(&r.ctx, msg); err != nil {
+		r.fail(err)
+	}
 }
 
 func (r *Ref) flush() {
@@ -129,14 +125,17 @@ func (r *Ref) retire() {
 
 // guard runs the actor's own code, and turns an error or a panic into a failure.
 func (r *Ref) guard(f func() error) {
-	defer func() {
-		if value := recover(); value != nil {
-			err := &PanicError{r.Path(), fmt.Sprint(value), string(debug.Stack())}
-			r.ctx.Log().Error().Str("panic", err.Value).Str("stack", err.Stack).Msg("actor panicked")
-			r.fail(err)
-		}
-	}()
+	defer r.rescue()
 	if err := f(); err != nil {
+		r.fail(err)
+	}
+}
+
+// rescue must be deferred.
+func (r *Ref) rescue() {
+	if value := recover(); value != nil {
+		err := &PanicError{r.Path(), fmt.Sprint(value), string(debug.Stack())}
+		r.ctx.Log().Error().Str("panic", err.Value).Str("stack", err.Stack).Msg("actor panicked")
 		r.fail(err)
 	}
 }

@@ -3,8 +3,6 @@ package stage
 import (
 	"reflect"
 	"time"
-
-	"github.com/asynkron/protoactor-go/actor"
 )
 
 // Reading the clock twice costs more than passing a message does. So once a type
@@ -48,21 +46,16 @@ type Work struct {
 	Busy  time.Duration
 }
 
-// content is what a timer or an envelope carries, or else msg itself.
-func content(msg Message) Message {
-	switch wrapper := msg.(type) {
-	case *Timer:
-		return wrapper.msg
-	case *actor.MessageEnvelope:
-		return wrapper.Message
-	case Carrier:
-		return wrapper.Content()
+// carried is what msg brings to a user's actor, or else msg itself.
+func carried(msg Message) Message {
+	if carrier, ok := msg.(Carrier); ok {
+		return carrier.Content()
 	}
 	return msg
 }
 
 func (u *usage) of(msg Message) *typeUsage {
-	t := reflect.TypeOf(content(msg))
+	t := reflect.TypeOf(msg)
 	if u.last < len(u.types) && u.types[u.last].of == t {
 		return &u.types[u.last]
 	}

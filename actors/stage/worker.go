@@ -4,6 +4,8 @@ import (
 	"math"
 	"sync"
 	"sync/atomic"
+
+	"github.com/asynkron/protoactor-go/actor"
 )
 
 const (
@@ -155,10 +157,29 @@ func (r *Ref) turn(w *worker, limit int) int {
 	return max(taken, 1)
 }
 
+// handleUser passes protoactor's own kinds of message through its context. For
+// the rest that context would only call deliver, at a third of the whole cost.
 func (r *Ref) handleUser(msg Message) {
-	u := r.usage.of(msg)
+	content, ours := msg, true
+	switch wrapper := msg.(type) {
+	case *Timer:
+		if _, live := r.timers[wrapper]; !live {
+			return
+		}
+		delete(r.timers, wrapper)
+		content = wrapper.msg
+	case *actor.MessageEnvelope:
+		content, ours = wrapper.Message, false
+	case *actor.PoisonPill:
+		ours = false
+	}
+	u := r.usage.of(carried(content))
 	began := r.begin(u)
-	r.box.invoker.InvokeUserMessage(msg)
+	if ours {
+		r.deliver(content)
+	} else {
+		r.box.invoker.InvokeUserMessage(msg)
+	}
 	r.end(u, began)
 }
 

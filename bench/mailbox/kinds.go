@@ -12,17 +12,20 @@ import (
 // Kind is one way to pass messages.
 type Kind struct {
 	Name string
-	// ring starts n receivers, each of which passes a token on to the next for as
+	// inlines says that it can run a receiver on its sender's goroutine.
+	inlines bool
+	// ring starts the shape's receivers, each of which passes a token on to the next for as
 	// long as it has hops left. Send gives a token to the first.
-	ring func(n int) (send func(*token), stop func())
+	ring func(shape Shape) (send func(*token), stop func())
 }
 
 // Kinds lists what is compared.
 func Kinds() []Kind {
-	return []Kind{{"troupe", stageRing}, {"protoactor", protoactorRing}, {"channel", channelRing}}
+	return []Kind{{"troupe", true, stageRing}, {"protoactor", false, protoactorRing}, {"channel", false, channelRing}}
 }
 
-func stageRing(n int) (send func(*token), stop func()) {
+func stageRing(shape Shape) (send func(*token), stop func()) {
+	n := shape.receivers
 	s := stage.New(stage.Env{})
 	refs := make([]*stage.Ref, n)
 	var running sync.WaitGroup
@@ -35,7 +38,8 @@ func stageRing(n int) (send func(*token), stop func()) {
 			}
 			return nil
 		})
-		refs[i] = s.Spawn(stage.Spec{Name: "link", New: stage.Instance(pass), OnFailure: stage.Stop}, func(error) { running.Done() })
+		refs[i] = s.Spawn(stage.Spec{Name: "link", New: stage.Instance(pass), OnFailure: stage.Stop, Blocking: shape.apart},
+			func(error) { running.Done() })
 	}
 	return func(t *token) { refs[0].Tell(t) }, func() {
 		for _, ref := range refs {
@@ -45,7 +49,8 @@ func stageRing(n int) (send func(*token), stop func()) {
 	}
 }
 
-func protoactorRing(n int) (send func(*token), stop func()) {
+func protoactorRing(shape Shape) (send func(*token), stop func()) {
+	n := shape.receivers
 	system := actor.NewActorSystem(actor.WithLoggerFactory(func(*actor.ActorSystem) *slog.Logger {
 		return slog.New(slog.DiscardHandler)
 	}))
@@ -68,7 +73,8 @@ func protoactorRing(n int) (send func(*token), stop func()) {
 
 const channelBuffer = 1024
 
-func channelRing(n int) (send func(*token), stop func()) {
+func channelRing(shape Shape) (send func(*token), stop func()) {
+	n := shape.receivers
 	channels := make([]chan *token, n)
 	for i := range channels {
 		channels[i] = make(chan *token, channelBuffer)

@@ -40,6 +40,8 @@ type Shape struct {
 	// A sender's batch is so many tokens, each making so many hops, of which the
 	// last token's last few are timed.
 	tokens, hops, timed int
+	// apart gives each receiver a goroutine of its own, as users' actors have.
+	apart bool
 }
 
 // Shapes lists the patterns, or says which option is out of range.
@@ -58,6 +60,8 @@ func Shapes(o Options) ([]Shape, error) {
 		{Name: "ping-pong", senders: 1, receivers: 2, tokens: 1, hops: 1 + 2*o.Batch, timed: 2},
 		{Name: "chain", senders: 1, receivers: o.Chain, tokens: o.Batch, hops: o.Chain, timed: o.Chain},
 		{Name: "idle-chain", senders: 1, receivers: o.Chain, tokens: 1, hops: o.Chain, timed: o.Chain},
+		{Name: "own-goroutine", senders: 1, receivers: 1, tokens: o.Batch, hops: 1, timed: 1, apart: true},
+		{Name: "request-reply", senders: 1, receivers: 2, tokens: 1, hops: 1 + 2*o.Batch, timed: 2, apart: true},
 	}, nil
 }
 
@@ -95,8 +99,11 @@ func (t *token) startClock() {
 // Result is one kind's figures in one shape. Latency is from send to arrival:
 // through the whole of a chain, and there and back in ping-pong.
 type Result struct {
-	Shape       string        `json:"shape"`
-	Kind        string        `json:"mailbox"`
+	Shape string `json:"shape"`
+	Kind  string `json:"mailbox"`
+	// Inline says that receivers may run on their senders' goroutines, and so that
+	// the latency holds no wake-up.
+	Inline      bool          `json:"inline"`
 	Messages    int           `json:"messages"`
 	PerSecond   float64       `json:"messages_per_second"`
 	P50         time.Duration `json:"p50_ns"`
@@ -114,7 +121,7 @@ type Limit struct {
 
 // Measure runs one shape on one kind of mailbox.
 func Measure(shape Shape, kind Kind, limit Limit) Result {
-	send, stop := kind.ring(shape.receivers)
+	send, stop := kind.ring(shape)
 	defer stop()
 	senders := make([]*sender, shape.senders)
 	for i := range senders {
@@ -133,7 +140,7 @@ func Measure(shape Shape, kind Kind, limit Limit) Result {
 	elapsed := time.Since(began)
 	runtime.ReadMemStats(&after)
 
-	result, latency := Result{Shape: shape.Name, Kind: kind.Name}, newHistogram()
+	result, latency := Result{Shape: shape.Name, Kind: kind.Name, Inline: kind.inlines && !shape.apart}, newHistogram()
 	for _, s := range senders {
 		latency.Merge(s.latency)
 		for i := range s.tokens {

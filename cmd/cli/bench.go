@@ -192,11 +192,13 @@ func benchMailboxCommand() *cobra.Command {
   ping-pong     two actors return one message, --batch times in a row
   chain         batches pass down a chain, by default as long as the leader's
   idle-chain    one message at a time passes down that chain
+  own-goroutine as one-sender, to an actor that may block, as users' actors may
+  request-reply as ping-pong, between two such actors
 
 A sender waits for each batch to arrive, and each arrival counts as a message.
 Latency is that of a batch's last message: to the end of a chain, or there and
-back in ping-pong. Troupe runs an idle actor on its sender's goroutine, where the
-other two wake another goroutine.`,
+back in ping-pong and request-reply. In the rows marked INLINE an idle actor runs
+on its sender's goroutine, so their latencies hold no wake-up, as the others do.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if duration <= 0 {
@@ -220,18 +222,22 @@ func measureMailboxes(out io.Writer, opts mailbox.Options, duration time.Duratio
 		return err
 	}
 	// Fixed widths let each line appear as soon as it is measured.
-	const columns = "%-13s %-10s %12s %9s %9s %11s %10s\n"
+	const columns = "%-13s %-10s %-6s %12s %9s %9s %11s %10s\n"
 	table := out
 	if asJSON {
 		table = io.Discard
 	}
-	fmt.Fprintf(table, columns, "SHAPE", "MAILBOX", "MESSAGES/S", "P50", "P99", "ALLOCS/MSG", "BYTES/MSG")
+	fmt.Fprintf(table, columns, "SHAPE", "MAILBOX", "INLINE", "MESSAGES/S", "P50", "P99", "ALLOCS/MSG", "BYTES/MSG")
 	var results []mailbox.Result
 	for _, shape := range shapes {
 		for _, kind := range mailbox.Kinds() {
 			r := mailbox.Measure(shape, kind, mailbox.Limit{Duration: duration})
 			results = append(results, r)
-			fmt.Fprintf(table, columns, r.Shape, r.Kind, load.Figure(r.PerSecond), load.Span(r.P50), load.Span(r.P99),
+			inline := "no"
+			if r.Inline {
+				inline = "yes"
+			}
+			fmt.Fprintf(table, columns, r.Shape, r.Kind, inline, load.Figure(r.PerSecond), load.Span(r.P50), load.Span(r.P99),
 				fmt.Sprintf("%.2f", r.Allocations), fmt.Sprintf("%.1f", r.Bytes))
 		}
 	}
