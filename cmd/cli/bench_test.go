@@ -62,7 +62,7 @@ func TestBenchMailbox(t *testing.T) {
 		Chain   int
 		Results []struct{ Messages int }
 	}
-	if err != nil || json.Unmarshal([]byte(out), &got) != nil || got.Chain != 3 || len(got.Results) != 15 || got.Results[0].Messages == 0 {
+	if err != nil || json.Unmarshal([]byte(out), &got) != nil || got.Chain != 3 || len(got.Results) != 21 || got.Results[0].Messages == 0 {
 		t.Errorf("got %s (%v)", out, err)
 	}
 	if out, err := runBench("mailbox --duration 1ms"); err != nil || !strings.Contains(out, "ping-pong     protoactor") {

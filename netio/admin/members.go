@@ -1,9 +1,9 @@
 package admin
 
 import (
+"cmp"
 	"context"
 	"net/http"
-	"slices"
 	"sync"
 	"time"
 
@@ -38,7 +38,10 @@ type memberRow struct {
 	Epoch *zab.Epoch `json:"epoch,omitempty"`
 	Zxid  string     `json:"zxid,omitempty"`
 	Lag   *uint64    `json:"lag,omitempty"`
+	// Note says why it gave no answer, or why it is not ready.
 	Note  string     `json:"note,omitempty"`
+	// Admin is the URL of its admin port, if that can be reached from this server.
+	Admin string `json:"admin,omitempty"`
 }
 
 func (r *roster) serve(w http.ResponseWriter, req *http.Request) {
@@ -58,19 +61,24 @@ func (r *roster) current(ctx context.Context) []memberRow {
 }
 
 func (r *roster) survey(ctx context.Context) []memberRow {
-	id := r.src.Settings().ServerID
+	settings := r.src.Settings()
+	id := settings.ServerID
 	member, self := r.self()
 	listed := []zab.Member{{ID: id}}
 	if member.Config != nil {
 		listed = member.Config.Members
 	}
-	var addresses []string
-	for _, m := range listed {
-		if address := words.ClientAddress(m); m.ID != id && address != "" {
-			addresses = append(addresses, address)
+	addresses := make([]string, len(listed))
+	for i, m := range listed {
+		switch {
+		case m.ID == id:
+		case m.ClientPort == 0:
+			addresses[i] = words.GuessAddress(m, listed, settings.ClientPort)
+		default:
+			addresses[i] = words.ClientAddress(m)
 		}
 	}
-	seen := words.Survey(ctx, addresses, surveyTimeout)
+	seen := words.Surveyor{Timeout: surveyTimeout}.Survey(ctx, addresses)
 	// The leader's zxid must be the earliest one read, or the others seem to lag.
 	if self.Role != zab.Leading {
 		member, self = r.self()
@@ -81,18 +89,18 @@ func (r *roster) survey(ctx context.Context) []memberRow {
 	rows := make([]memberRow, len(listed))
 	for i, m := range listed {
 		row := &rows[i]
-		*row = memberRow{ID: m.ID, Self: m.ID == id, Observer: m.Observer, Address: words.ClientAddress(m)}
-		switch at := slices.Index(addresses, row.Address); {
+		*row = memberRow{ID: m.ID, Self: m.ID == id, Observer: m.Observer, Address: cmp.Or(words.ClientAddress(m), addresses[i])}
+		switch s := seen[i]; {
 		case row.Self:
 			row.show(seen[len(seen)-1])
-		case at < 0:
+		case addresses[i] == "" || s.ID != nil && *s.ID != m.ID:
 			row.Role, row.Note = "unknown", "its server line names no client port to ask"
 			row.infer(member)
-		case seen[at].Err != nil:
-			row.Role, row.Note = "unreachable", seen[at].Err.Error()
+		case s.Err != nil:
+			row.Role, row.Note = "unreachable", s.Err.Error()
 			row.infer(member)
 		default:
-			row.show(seen[at])
+			row.show(s)
 		}
 	}
 	return rows
@@ -100,11 +108,12 @@ func (r *roster) survey(ctx context.Context) []memberRow {
 
 func (r *roster) self() (report.Member, words.Sighting) {
 	member := r.src.Member()
-	return member, words.Sighting{Role: member.Role, Zxid: member.Position(r.src.Stats().Zxid)}
+	return member, words.Sighting{Role: member.Role, Zxid: member.Position(r.src.Stats().Zxid), Unready: member.Unready()}
 }
 
 func (row *memberRow) show(s words.Sighting) {
 	row.Role, row.Lag = s.Role.String(), s.Lag
+row.Note, row.Admin = cmp.Or(s.Unready, row.Note), s.Admin
 	if s.Role != zab.Looking {
 		row.Epoch, row.Zxid = new(s.Zxid.Epoch()), s.Zxid.String()
 	}

@@ -2,11 +2,11 @@ package words
 
 import (
 	"context"
+"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
 	"net"
-	"net/netip"
 	"os"
 	"strconv"
 	"strings"
@@ -32,17 +32,29 @@ type Sighting struct {
 	// Lag is the number of transactions behind the leader. It is nil without a
 	// leader to compare with, and across epochs.
 	Lag *uint64
+
+	// Only Troupe tells the rest. Unready is its reason not to be ready, and Admin
+	// the URL of its admin port, if that can be reached from here.
+	ID *zab.ServerID
+	Unready, Admin string
 }
 
-// Survey asks srvr of all addresses at once, and waits at most timeout for each
-// of up to two rounds.
-func Survey(ctx context.Context, addresses []string, timeout time.Duration) []Sighting {
+// Surveyor asks servers how they are.
+type Surveyor struct {
+	Timeout time.Duration
+	// TLS is nil for plain ports.
+	TLS *tls.Config
+}
+
+// Survey asks srvr of all addresses at once, and waits at most Timeout for each
+// of up to two rounds. An empty address gives an empty sighting.
+func (v Surveyor) Survey(ctx context.Context, addresses []string) []Sighting {
 	seen := make([]Sighting, len(addresses))
 	askAll := func(wanted func(Sighting) bool) {
 		var asking sync.WaitGroup
 		for i, address := range addresses {
-			if wanted(seen[i]) {
-				asking.Go(func() { seen[i] = ask(ctx, address, timeout) })
+			if address != "" && wanted(seen[i]) {
+				asking.Go(func() { seen[i] = v.ask(ctx, address) })
 			}
 		}
 		asking.Wait()
@@ -50,7 +62,7 @@ func Survey(ctx context.Context, addresses []string, timeout time.Duration) []Si
 	askAll(func(Sighting) bool { return true })
 	if lead, led := leaderZxid(seen); led {
 		// Whoever answered before the leader may only seem behind, so is asked again.
-		askAll(func(s Sighting) bool { return s.inQuorum() && s.Zxid < lead })
+		askAll(func(s Sighting) bool { return s.InQuorum() && s.Zxid < lead })
 	}
 	MarkLag(seen)
 	return seen
@@ -62,7 +74,7 @@ func MarkLag(seen []Sighting) {
 	for i := range seen {
 		s := &seen[i]
 		s.Lag = nil
-		if led && s.inQuorum() && s.Zxid.Epoch() == lead.Epoch() {
+		if led && s.InQuorum() && s.Zxid.Epoch() == lead.Epoch() {
 			s.Lag = new(uint64(lead - min(lead, s.Zxid)))
 		}
 	}
@@ -78,40 +90,59 @@ func leaderZxid(seen []Sighting) (zxid zab.Zxid, found bool) {
 	return zxid, found
 }
 
-func (s Sighting) inQuorum() bool {
+// InQuorum reports whether the server leads, follows or observes.
+func (s Sighting) InQuorum() bool {
 	return s.Role == zab.Leading || s.Role == zab.Following || s.Role == zab.Observing
 }
 
-func ask(ctx context.Context, address string, timeout time.Duration) Sighting {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
+func (v Surveyor) ask(ctx context.Context, address string) Sighting {
+	ctx, cancel := context.WithTimeout(ctx, v.Timeout)
 	defer cancel()
-	reply, err := exchange(ctx, address)
+	reply, err := v.exchange(ctx, address, "srvr")
 	var syscall *os.SyscallError
 	switch {
 	case err == nil:
 		s := parseSrvr(reply)
 		s.Address = address
+		// Apache logs a word that it does not know, so it is spared where it can be told apart.
+		if s.Err == nil && (s.Role == zab.Looking || strings.Contains(reply, "-troupe-")) {
+			reply, _ = v.exchange(ctx, address, selfWord) // no answer adds nothing
+			s.parseSelf(reply)
+		}
 		return s
 	case ctx.Err() != nil:
-		err = fmt.Errorf("no answer within %v", timeout)
+		err = fmt.Errorf("no answer within %v", v.Timeout)
 	case errors.As(err, &syscall):
 		err = syscall.Err
 	}
 	return Sighting{Address: address, Err: err}
 }
 
-func exchange(ctx context.Context, address string) (string, error) {
-	conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+func (v Surveyor) exchange(ctx context.Context, address, word string) (string, error) {
+	dial := new(net.Dialer).DialContext
+	if v.TLS != nil {
+		dial = (&tls.Dialer{Config: v.TLS}).DialContext
+	}
+	conn, err := dial(ctx, "tcp", address)
 	if err != nil {
 		return "", err
 	}
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	if _, err := io.WriteString(conn, "srvr"); err != nil {
+	if _, err := io.WriteString(conn, word); err != nil {
 		return "", err
 	}
 	reply, err := io.ReadAll(io.LimitReader(conn, maxSrvrReply))
 	return string(reply), err
+}
+
+func parseLines(reply string) map[string]string {
+	values := map[string]string{}
+	for line := range strings.Lines(reply) {
+		key, value, _ := strings.Cut(line, ":")
+		values[key] = strings.TrimSpace(value)
+	}
+	return values
 }
 
 func parseSrvr(reply string) Sighting {
@@ -119,13 +150,9 @@ func parseSrvr(reply string) Sighting {
 		return Sighting{}
 	}
 	if reply == "" {
-		return Sighting{Err: errors.New("closed without an answer: a TLS port, or too many connections from this address")}
+		return Sighting{Err: errors.New("closed without an answer: a TLS port (see --tls), or too many connections from this address")}
 	}
-	values := map[string]string{}
-	for line := range strings.Lines(reply) {
-		key, value, _ := strings.Cut(line, ":")
-		values[key] = strings.TrimSpace(value)
-	}
+	values := parseLines(reply)
 	zxid, badZxid := strconv.ParseUint(values["Zxid"], 0, 64)
 	connections, badConnections := strconv.Atoi(values["Connections"])
 	nodes, badNodes := strconv.Atoi(values["Node count"])
@@ -137,20 +164,3 @@ func parseSrvr(reply string) Sighting {
 	return Sighting{Err: fmt.Errorf("not a ZooKeeper client port: it answered %.40q", reply)}
 }
 
-// ClientAddress is where others reach a member's client port. It is "" if the
-// server line names none, or one that only the member's own host can reach.
-func ClientAddress(m zab.Member) string {
-	host := m.ClientHost
-	if addr, err := netip.ParseAddr(host); host == "" || err == nil && addr.IsUnspecified() {
-		host = m.Host
-	}
-	if m.ClientPort == 0 || isLoopback(host) && !isLoopback(m.Host) {
-		return ""
-	}
-	return net.JoinHostPort(host, strconv.Itoa(m.ClientPort))
-}
-
-func isLoopback(host string) bool {
-	addr, err := netip.ParseAddr(host)
-	return host == "localhost" || err == nil && addr.IsLoopback()
-}

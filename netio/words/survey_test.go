@@ -39,7 +39,7 @@ func TestSurvey(t *testing.T) {
 	for _, c := range cases {
 		addresses = append(addresses, c.address)
 	}
-	for i, got := range words.Survey(t.Context(), addresses, time.Minute) {
+	for i, got := range (words.Surveyor{Timeout: time.Minute}).Survey(t.Context(), addresses) {
 		lag, err := none, ""
 		if got.Lag != nil {
 			lag = int(*got.Lag)
@@ -58,9 +58,27 @@ func TestSurveyGivesUpOnSilence(t *testing.T) {
 		<-t.Context().Done()
 		return nil
 	})
-	got := words.Survey(t.Context(), []string{silent.String()}, 20*time.Millisecond)[0]
+	got := words.Surveyor{Timeout: 20*time.Millisecond}.Survey(t.Context(), []string{silent.String()})[0]
 	if got.Err == nil || got.Err.Error() != "no answer within 20ms" {
 		t.Errorf("got %+v", got)
+	}
+}
+
+func TestAServerSaysWhoItIsAndWhyItIsNotReady(t *testing.T) {
+	src := inRole(zab.Looking)
+	src.Change(func(s *reporttest.State) {
+		s.Member.Reason, s.Settings.AdminURL = "it hears nobody:\nstart another", "http://elsewhere.invalid:8080"
+	})
+	got := words.Surveyor{Timeout: time.Minute}.Survey(t.Context(), []string{serve(t, src)})[0]
+	if got.ID == nil || *got.ID != 2 || got.Unready != `it hears nobody:\nstart another` || got.Admin != "http://127.0.0.1:8080" {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestGuessAddress(t *testing.T) {
+	all := []zab.Member{{ID: 1, Host: "a"}, {ID: 2, Host: "b"}, {ID: 3, Host: "b"}}
+	if alone, shared := words.GuessAddress(all[0], all, 2181), words.GuessAddress(all[1], all, 2181); alone != "a:2181" || shared != "" {
+		t.Errorf("got %q and %q", alone, shared)
 	}
 }
 

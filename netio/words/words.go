@@ -36,6 +36,7 @@ var words = map[string]word{
 	"isro": {write: isro, always: true},
 	"mntr": {write: mntr},
 	"ruok": {write: ruok, always: true},
+	selfWord: {write: self, always: true},
 	"srst": {write: srst},
 	"srvr": {write: srvr},
 	"stat": {write: stat},
@@ -64,9 +65,9 @@ func Length(first []byte) int {
 type Whitelist map[string]bool
 
 // ParseWhitelist reads 4lw.commands.whitelist, and also returns the entries that
-// are no words. srvr is always on, and so is isro with read-only mode.
+// are no words. srvr and self are always on, and so is isro with read-only mode.
 func ParseWhitelist(setting string, readOnlyMode bool) (list Whitelist, unknown []string) {
-	list = Whitelist{"srvr": true, "isro": readOnlyMode}
+	list = Whitelist{"srvr": true, selfWord: true, "isro": readOnlyMode}
 	for entry := range strings.SplitSeq(setting, ",") {
 		entry = strings.TrimSpace(entry)
 		switch _, known := words[entry]; {
@@ -83,10 +84,20 @@ func ParseWhitelist(setting string, readOnlyMode bool) (list Whitelist, unknown 
 	return list, unknown
 }
 
+// Length is as the function of that name, but a word that is not allowed is
+// refused without waiting for its argument.
+func (w Whitelist) Length(first []byte) int {
+	length := Length(first)
+	if length > 0 && !w[string(first[:wordLength])] {
+		return wordLength
+	}
+	return length
+}
+
 // Answer returns the whole reply to a request of the length that Length gave.
 // It is nil, for a bare close, if the request is anything else.
 func Answer(src report.Source, allowed Whitelist, request []byte) []byte {
-	if length := Length(request); length == 0 || len(request) < length {
+	if length := allowed.Length(request); length == 0 || len(request) < length {
 		return nil
 	}
 	name := string(request[:wordLength])

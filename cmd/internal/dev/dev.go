@@ -74,6 +74,7 @@ func Run(ctx context.Context, opts Options) (err error) {
 	if err := e.awaitServing(ctx); err != nil || ctx.Err() != nil {
 		return err
 	}
+	defer e.announce()()
 	e.printPeers()
 	e.printGuide(opts.Dir == "")
 	e.attend(ctx)

@@ -4,6 +4,7 @@ package inspect
 import (
 	"cmp"
 	"context"
+"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -24,6 +25,7 @@ const (
 	fetchTimeout = 5 * time.Second
 	// maxTreeBytes holds an unfolded tree of some hundred thousand actors.
 	maxTreeBytes = 128 << 20
+maxErrorBytes = 200
 )
 
 // Admin is a server's admin port.
@@ -32,6 +34,8 @@ type Admin struct {
 	Addresses []string
 	// Unfolded asks for every actor of a crowd.
 	Unfolded bool
+// TLS is for addresses that begin with https://. Nil trusts the system's authorities.
+TLS *tls.Config
 }
 
 // Actors fetches the supervision tree.
@@ -50,43 +54,55 @@ func (a *Admin) Actors(ctx context.Context) (report.Actor, error) {
 }
 
 func (a *Admin) fetch(ctx context.Context, address string) (tree report.Actor, err error) {
+	r := request{path: "actors"}
+	if a.Unfolded {
+		r.query = "fold=false"
+	}
+	if err = a.call(ctx, address, r, &tree); err == nil && tree.Name == "" {
+		err = errors.New("its answer is no actor tree")
+	}
+	return tree, err
+}
+
+// request is a GET unless it says otherwise.
+type request struct{ method, path, query string }
+
+// call decodes the JSON that an admin port answers with.
+func (a *Admin) call(ctx context.Context, address string, r request, answer any) error {
 	target, err := AdminURL(address)
 	if err != nil {
-		return tree, err
+		return err
 	}
-	if target = target.JoinPath("actors"); a.Unfolded {
-		target.RawQuery = "fold=false"
-	}
+	target = target.JoinPath(r.path)
+	target.RawQuery = r.query
 	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
 	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, target.String(), http.NoBody)
+	request, err := http.NewRequestWithContext(ctx, r.method, target.String(), http.NoBody)
 	if err != nil {
-		return tree, err
+		return err
 	}
 	// An admin port is reached directly, whatever HTTP_PROXY says.
-	response, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(request)
+	response, err := (&http.Transport{DisableKeepAlives: true, TLSClientConfig: a.TLS}).RoundTrip(request)
 	var syscall *os.SyscallError
 	switch {
 	case errors.Is(err, context.DeadlineExceeded):
-		return tree, fmt.Errorf("no answer within %v", fetchTimeout)
+		return fmt.Errorf("no answer within %v", fetchTimeout)
 	case errors.As(err, &syscall):
-		return tree, syscall.Err
+		return syscall.Err
 	case errors.Is(err, io.EOF):
-		return tree, errors.New("it closed without an answer, as a client port does")
+		return errors.New("it closed without an answer, as a client port does")
 	case err != nil:
-		return tree, err
+		return err
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
-		return tree, fmt.Errorf("it answered %s", response.Status)
+		text, _ := io.ReadAll(io.LimitReader(response.Body, maxErrorBytes))
+		return fmt.Errorf("it answered %s: %s", response.Status, report.Printable(strings.TrimSpace(string(text))))
 	}
-	if err := json.NewDecoder(io.LimitReader(response.Body, maxTreeBytes)).Decode(&tree); err != nil {
-		return tree, fmt.Errorf("its answer is no actor tree: %w", err)
+	if err := json.NewDecoder(io.LimitReader(response.Body, maxTreeBytes)).Decode(answer); err != nil {
+		return fmt.Errorf("its answer is not Troupe's: %w", err)
 	}
-	if tree.Name == "" {
-		return tree, errors.New("its answer is no actor tree")
-	}
-	return tree, nil
+	return nil
 }
 
 // AdminURL takes a URL, host:port, a host or a port.
@@ -112,8 +128,8 @@ func withDefaults(address string, defaultPort int) (string, error) {
 	return net.JoinHostPort(cmp.Or(host, "127.0.0.1"), port), nil
 }
 
-// WriteJSON prints a tree or a status for programs.
-func WriteJSON[T report.Actor | Status](w io.Writer, value T) error {
+// WriteJSON prints what was fetched for programs.
+func WriteJSON[T report.Actor | report.ActorDetail | Status](w io.Writer, value T) error {
 	encoder := json.NewEncoder(w)
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(value)

@@ -2,6 +2,7 @@ package inspect
 
 import (
 	"fmt"
+"io"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -31,6 +32,11 @@ func (a alignment) lines(rows [][]string) []string {
 		lines[n] = strings.TrimRight(line.String(), " ")
 	}
 	return lines
+}
+
+func writeLines(w io.Writer, lines []string) error {
+	_, err := fmt.Fprintln(w, strings.Join(lines, "\n"))
+	return err
 }
 
 // grouped writes a count with commas between its thousands.

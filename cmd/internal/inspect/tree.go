@@ -1,6 +1,7 @@
 package inspect
 
 import (
+"context"
 	"fmt"
 	"io"
 	"math"
@@ -10,39 +11,75 @@ import (
 	"github.com/troupe-zk/troupe/netio/report"
 )
 
-// WriteTree prints the tree as a table, and then names the actors that are stuck.
-func WriteTree(w io.Writer, root report.Actor) error {
-	lines, stuck := renderTree(root)
+// View says how to show a server's actors.
+type View struct {
+	// Actor, if not "", names the one to show in detail.
+	Actor string
+	// Order, if not "", makes a sorted list of the tree.
+	Order Order
+	// Rows, if not zero, cuts that list short.
+	Rows int
+}
+
+// Write prints the view, and then names the actors that are stuck.
+func (v View) Write(ctx context.Context, w io.Writer, admin *Admin) error {
+	lines, stuck, err := v.render(ctx, admin)
+	if err != nil {
+		return err
+	}
 	if len(stuck) > 0 {
 		lines = append(append(lines, ""), stuck...)
 	}
-	_, err := fmt.Fprintln(w, strings.Join(lines, "\n"))
-	return err
+	return writeLines(w, lines)
 }
 
-func renderTree(root report.Actor) (lines, stuck []string) {
-	rows := [][]string{{"ACTOR", "MAILBOX", "PROCESSED", "RATE", "BUSY", "RESTARTS", "STATE"}}
-	var walk func(a report.Actor, path, branch, trunk string)
-	walk = func(a report.Actor, path, branch, trunk string) {
-		path += label(a)
-		rows = append(rows, []string{
-			branch + label(a), grouped(a.Mailbox), grouped(a.Processed), rate(a), busy(a), grouped(a.Restarts),
-			strings.Join(remarks(a), "; "),
-		})
-		if a.StuckSeconds > 0 {
+func (v View) render(ctx context.Context, admin *Admin) (lines, stuck []string, err error) {
+	if v.Actor != "" {
+		detail, err := admin.Detail(ctx, v.Actor)
+		return renderDetail(detail), nil, err
+	}
+	root, err := admin.Actors(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, p := range flatten(root, "") {
+		if p.StuckSeconds > 0 {
 			stuck = append(stuck, fmt.Sprintf("%s is stuck: busy with one thing for %v, with %s in its mailbox",
-				path, stuckFor(a), grouped(a.Mailbox)))
-		}
-		for i, child := range a.Children {
-			if i < len(a.Children)-1 {
-				walk(child, path+"/", trunk+"├─ ", trunk+"│  ")
-			} else {
-				walk(child, path+"/", trunk+"└─ ", trunk+"   ")
-			}
+				report.Printable(p.path), stuckFor(p.Actor), grouped(p.Mailbox)))
 		}
 	}
-	walk(root, "", "", "")
-	return alignment("lrrrrrl").lines(rows), stuck
+	rows, left := [][]string{{"ACTOR", "MAILBOX", "PROCESSED", "RATE", "BUSY", "RESTARTS", "STATE"}}, 0
+	if v.Order == "" {
+		rows = appendTree(rows, root, "", "")
+	} else {
+		for i, p := range v.Order.sorted(root) {
+			if v.Rows > 0 && i >= v.Rows {
+				left++
+				continue
+			}
+			rows = append(rows, actorRow(report.Printable(p.path), p.Actor))
+		}
+	}
+	if lines = alignment("lrrrrrl").lines(rows); left > 0 {
+		lines = append(lines, "… and "+grouped(left)+" more, which --all lists")
+	}
+	return lines, stuck, nil
+}
+
+func appendTree(rows [][]string, a report.Actor, branch, trunk string) [][]string {
+	rows = append(rows, actorRow(branch+label(a), a))
+	for i, child := range a.Children {
+		if i < len(a.Children)-1 {
+			rows = appendTree(rows, child, trunk+"├─ ", trunk+"│  ")
+		} else {
+			rows = appendTree(rows, child, trunk+"└─ ", trunk+"   ")
+		}
+	}
+	return rows
+}
+
+func actorRow(name string, a report.Actor) []string {
+	return []string{name, grouped(a.Mailbox), grouped(a.Processed), rate(a), busy(a), grouped(a.Restarts), strings.Join(remarks(a), "; ")}
 }
 
 // WriteDot prints the tree as a Graphviz graph.

@@ -23,11 +23,11 @@ const (
 	clearBelow  = "\x1b[J"
 )
 
-// Watch shows the tree every second until ctx ends: in place on a terminal, and
+// Watch shows the view every second until ctx ends: in place on a terminal, and
 // one after another elsewhere. Once the server has answered, Watch outlasts its
 // absences.
-func Watch(ctx context.Context, w io.Writer, admin *Admin) error {
-	frame, err := watchFrame(ctx, admin)
+func (v View) Watch(ctx context.Context, w io.Writer, admin *Admin) error {
+	frame, err := v.watchFrame(ctx, admin)
 	if err != nil {
 		return err
 	}
@@ -51,7 +51,7 @@ func Watch(ctx context.Context, w io.Writer, admin *Admin) error {
 		select {
 		case <-ctx.Done():
 		case <-ticker.C:
-			if frame, err = watchFrame(ctx, admin); err != nil {
+			if frame, err = v.watchFrame(ctx, admin); err != nil {
 				frame = []string{time.Now().Format(time.TimeOnly) + "  " + err.Error(), "Trying again; Ctrl-C quits."}
 			}
 		}
@@ -60,12 +60,11 @@ func Watch(ctx context.Context, w io.Writer, admin *Admin) error {
 }
 
 // watchFrame puts the stuck actors first, where a short screen cannot hide them.
-func watchFrame(ctx context.Context, admin *Admin) ([]string, error) {
-	root, err := admin.Actors(ctx)
+func (v View) watchFrame(ctx context.Context, admin *Admin) ([]string, error) {
+	lines, stuck, err := v.render(ctx, admin)
 	if err != nil {
 		return nil, err
 	}
-	lines, stuck := renderTree(root)
 	heading := time.Now().Format(time.TimeOnly) + "  troupe actors --admin " + admin.Addresses[0]
 	return slices.Concat([]string{heading}, stuck, []string{""}, lines), nil
 }

@@ -42,6 +42,7 @@ type Monitor struct {
 	server   *server.Server
 	attached chan struct{}
 
+adminURL atomic.Pointer[string]
 	traceMask atomic.Int64
 	// counts stands in for the tree's while that is being loaded.
 	counts atomic.Pointer[tree.Counts]
@@ -68,6 +69,12 @@ func (m *Monitor) Attach(s *server.Server) {
 	close(m.attached)
 }
 
+// SetAdminURL says where the admin port has been bound.
+func (m *Monitor) SetAdminURL(url string) { m.adminURL.Store(&url) }
+
+// WordLength says how many bytes the word takes that opens with these, or zero.
+func (m *Monitor) WordLength(first []byte) int { return m.allowed.Length(first) }
+
 // Word answers a four-letter word.
 func (m *Monitor) Word(request []byte) []byte {
 	<-m.attached
@@ -77,6 +84,9 @@ func (m *Monitor) Word(request []byte) []byte {
 // Settings has the client port that is bound now, which a reconfig can move.
 func (m *Monitor) Settings() report.Settings {
 	settings := m.settings
+	if url := m.adminURL.Load(); url != nil {
+		settings.AdminURL = *url
+	}
 	if plain, _ := m.server.ClientAddrs(); plain.IsValid() {
 		settings.ClientPort = int(plain.Port())
 	}
