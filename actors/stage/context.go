@@ -37,7 +37,7 @@ func (c *Context) Send(to *Ref, msg Message) {
 		c.lose(msg, true)
 		return
 	}
-	if !to.post(msg) {
+	if !to.post(msg, c.self.recorded) {
 		return
 	}
 	// A sender that may yet block, or is slow already, would hold the receiver up.

@@ -34,6 +34,7 @@ type Ref struct {
 	flusher   Flusher
 	timers    map[*Timer]struct{}
 	usage     usage
+	recorded  *Turn // the present turn, during a recording
 	unflushed bool
 	retired   bool // the actor has had its Stopping
 }
@@ -121,7 +122,7 @@ func (r *Ref) Blocking() bool { return r.blocking.Load() }
 // actor may want, and if it has other urgent work, msg should be a Lender. Actors
 // use Context.Send instead.
 func (r *Ref) Tell(msg Message) {
-	if !r.post(msg) {
+	if !r.post(msg, nil) {
 		return
 	}
 	if r.stage.env.Schedule != nil || r.Blocking() {
@@ -135,16 +136,21 @@ func (r *Ref) Tell(msg Message) {
 
 // Post is Tell for a caller that must not run actors.
 func (r *Ref) Post(msg Message) {
-	if r.post(msg) {
+	if r.post(msg, nil) {
 		r.dispatch()
 	}
 }
 
 // post queues msg, and reports whether the caller must get the actor a turn.
-func (r *Ref) post(msg Message) bool {
+func (r *Ref) post(msg Message, from *Turn) bool {
 	if r == nil {
 		discard(msg)
 		return false
+	}
+	if recording := r.stage.recording.Load(); recording != nil {
+		wrapped := recording.wrap(msg)
+		from.noteSent(wrapped.entry)
+		msg = wrapped
 	}
 	return r.box.pushUser(msg)
 }

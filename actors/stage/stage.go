@@ -11,6 +11,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/asynkron/protoactor-go/actor"
 	"github.com/asynkron/protoactor-go/eventstream"
@@ -65,10 +66,11 @@ func NewActorSystem(log *slog.Logger) *actor.ActorSystem {
 
 // Stage is one supervision tree's surroundings.
 type Stage struct {
-	env    Env
-	system *actor.ActorSystem
-	rand   *rand.Rand
-	patrol patrol
+	env       Env
+	system    *actor.ActorSystem
+	rand      *rand.Rand
+	patrol    patrol
+	recording atomic.Pointer[Recording]
 
 	mu    sync.Mutex // guards what follows, and every Ref's children
 	roots []*Ref

@@ -151,6 +151,9 @@ func (r *Ref) turn(w *worker, limit int) int {
 	if r.unflushed {
 		r.handleFlush()
 	}
+	if r.recorded != nil {
+		r.endRecordedTurn()
+	}
 	if r.gauges.stateWanted.Load() {
 		r.publishState()
 	}
@@ -162,6 +165,9 @@ func (r *Ref) turn(w *worker, limit int) int {
 func (r *Ref) handleUser(msg Message) {
 	content, ours := msg, true
 	switch wrapper := msg.(type) {
+	case *recorded:
+		r.handleUser(r.unwrap(wrapper))
+		return
 	case *Timer:
 		if _, live := r.timers[wrapper]; !live {
 			return

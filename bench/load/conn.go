@@ -29,7 +29,8 @@ const (
 // its own. It is for one goroutine at a time.
 type Conn struct {
 	addr    string
-	tcp     *net.TCPConn
+	access  Access
+	tcp     net.Conn
 	session jute.ConnectReply
 	xid     jute.Xid
 	out     jute.Writer
@@ -39,26 +40,13 @@ type Conn struct {
 	head, tail int
 }
 
-// Dial opens a new session.
-func Dial(addr string) (*Conn, error) { return dial(addr, jute.ConnectReply{}) }
+// Dial opens a new session, over plain TCP and with no login.
+func Dial(addr string) (*Conn, error) { return Access{}.Dial(addr) }
 
 // Resume closes c's socket, and carries its session on at addr.
 func (c *Conn) Resume(addr string) (*Conn, error) {
 	c.Drop()
-	return dial(addr, c.session)
-}
-
-func dial(addr string, session jute.ConnectReply) (*Conn, error) {
-	socket, err := net.DialTimeout("tcp", addr, patience)
-	if err != nil {
-		return nil, err
-	}
-	c := &Conn{addr: addr, tcp: socket.(*net.TCPConn), session: session, in: make([]byte, firstBuffer)}
-	if err := c.handshake(); err != nil {
-		c.Drop()
-		return nil, fmt.Errorf("%s gave no session: %w", addr, err)
-	}
-	return c, nil
+	return c.access.dial(addr, c.session)
 }
 
 func (c *Conn) handshake() error {
@@ -212,6 +200,22 @@ func (c *Conn) fill() error {
 		return errClosed
 	}
 	return err
+}
+
+// pumpPlainly calls step after each read, and sends what it returns, until it is done.
+func (c *Conn) pumpPlainly(step func() (out []byte, done bool, err error)) error {
+	for {
+		if err := c.fill(); err != nil {
+			return err
+		}
+		out, done, err := step()
+		if len(out) > 0 {
+			_, err = c.tcp.Write(out)
+		}
+		if done || err != nil {
+			return err
+		}
+	}
 }
 
 // nextFrame returns nil if no whole frame has been read.

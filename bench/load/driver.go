@@ -90,7 +90,7 @@ func (d *driver) drive() error {
 	if len(d.flight)*len(d.write) > socketRoom {
 		d.backlog = make(chan []byte, len(d.flight))
 		defer close(d.backlog)
-		go d.writeBacklog()
+		go writeBacklog(d.conn, d.backlog)
 	}
 	if first := d.refill(now); len(first) > 0 {
 		if _, err := d.conn.tcp.Write(first); err != nil {
@@ -100,10 +100,10 @@ func (d *driver) drive() error {
 	return d.conn.pump(d.step)
 }
 
-func (d *driver) writeBacklog() {
-	for batch := range d.backlog {
+func writeBacklog(c *Conn, backlog <-chan []byte) {
+	for batch := range backlog {
 		// A broken socket shows in the reads.
-		_, _ = d.conn.tcp.Write(batch)
+		_, _ = c.tcp.Write(batch)
 	}
 }
 

@@ -45,6 +45,9 @@ type Options struct {
 	ValueSize   int     `json:"value_bytes"`
 	// Prefix starts the path of each session's ephemeral node.
 	Prefix string `json:"-"`
+	Access Access `json:"-"`
+	// Resume carries a session whose socket breaks on at the next server.
+	Resume bool `json:"-"`
 }
 
 func (o Options) validate() error {
@@ -92,7 +95,7 @@ func Start(opts Options) (*Run, error) {
 	if err := opts.validate(); err != nil {
 		return nil, err
 	}
-	conns, err := DialAll(opts.Servers, opts.Sessions)
+	conns, err := opts.Access.DialAll(opts.Servers, opts.Sessions)
 	if err != nil {
 		return nil, err
 	}
@@ -110,9 +113,10 @@ func Start(opts Options) (*Run, error) {
 		return nil, err
 	}
 	r.began, r.cpuAt = time.Now(), cpuTime()
-	for _, d := range drivers {
+	for i, d := range drivers {
 		r.drivers.Go(func() {
-			if err := d.drive(); err != nil {
+			err := d.persist()
+			if r.conns[i] = d.conn; err != nil {
 				d.conn.Drop()
 				r.fail(fmt.Errorf("%s: %w", d.conn.addr, err))
 			}
@@ -139,12 +143,21 @@ func (r *Run) record(latency time.Duration, count, writes int64) {
 	r.mu.Unlock()
 }
 
+func (r *Run) recordBreak(unanswered int64) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.sample.Breaks++
+	r.sample.Unanswered += unanswered
+}
+
 // Take waits for d, or until ctx is done, and returns the replies that have come
-// since the last Take. It fails at once if a reply is wrong or a socket breaks.
+// since the last Take. It fails at once if a reply is wrong or a session is lost,
+// and then returns the replies up to that.
 func (r *Run) Take(ctx context.Context, d time.Duration) (*Sample, error) {
+	var err error
 	select {
 	case <-r.failed:
-		return nil, r.err
+		err = r.err
 	case <-ctx.Done():
 	case <-time.After(d):
 	}
@@ -154,7 +167,7 @@ func (r *Run) Take(ctx context.Context, d time.Duration) (*Sample, error) {
 	taken, now := r.sample, r.clock()
 	taken.Elapsed, taken.CPU = now-r.takenAt, cpu-r.cpuAt
 	r.sample, r.takenAt, r.cpuAt = next, now, cpu
-	return taken, nil
+	return taken, err
 }
 
 // Stop checks the replies that are still due, and closes the sessions. It returns
@@ -169,14 +182,17 @@ func (r *Run) Stop() error {
 }
 
 // DialAll opens n sessions, on the servers in turn.
-func DialAll(servers []string, n int) ([]*Conn, error) {
+func DialAll(servers []string, n int) ([]*Conn, error) { return Access{}.DialAll(servers, n) }
+
+// DialAll is as the function of that name.
+func (a Access) DialAll(servers []string, n int) ([]*Conn, error) {
 	conns := make([]*Conn, n)
 	var failed atomic.Bool
 	err := Each(conns, func(i int, _ *Conn) (err error) {
 		if failed.Load() {
 			return nil
 		}
-		if conns[i], err = Dial(servers[i%len(servers)]); err != nil {
+		if conns[i], err = a.Dial(servers[i%len(servers)]); err != nil {
 			failed.Store(true)
 		}
 		return err

@@ -114,6 +114,29 @@ func TestWrongRepliesEndTheRun(t *testing.T) {
 	}
 }
 
+func TestARunOutlastsItsSocketsAndChecksWhatWasAcknowledged(t *testing.T) {
+	addr := startServer(t)
+	opts := Options{
+		Servers:  []string{tamper(t, addr, func([]byte) bool { return false })},
+		Sessions: 2, InFlight: 4, ReadPercent: 30, ValueSize: 100, Prefix: DefaultPrefix, Resume: true,
+		Access: Access{Digest: "user:password"},
+	}
+	if s, _ := collect(t, opts, 50); s.Requests < 50 || s.Breaks < 5 || s.Unanswered < s.Breaks {
+		t.Errorf("got %+v", s)
+	}
+
+	run := &Run{opts: opts}
+	conn, err := Dial(addr)
+	expect.OK(t, err)
+	defer conn.Drop()
+	d, err := newDriver(run, conn, 0)
+	expect.OK(t, err)
+	d.acked, d.sent = 1, 2
+	if err := d.catchUp(); err == nil || !strings.Contains(err.Error(), "version 0, where 1 was acknowledged") {
+		t.Errorf("a lost write gave %v", err)
+	}
+}
+
 func TestResumeAndRepeat(t *testing.T) {
 	addr := startServer(t)
 	c, err := Dial(addr)

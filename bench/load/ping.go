@@ -17,13 +17,16 @@ const (
 // Ping keeps a session pinging each server every few milliseconds, until stop is
 // called. A member of an Apache 3.8.0 ensemble can sit on a request until the next
 // one arrives (ZOOKEEPER-4537), which would count against it.
-func Ping(servers []string) (stop func()) {
+func Ping(servers []string) (stop func()) { return Access{}.Ping(servers) }
+
+// Ping is as the function of that name.
+func (a Access) Ping(servers []string) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var pingers sync.WaitGroup
 	for _, addr := range servers {
 		pingers.Go(func() {
 			for ctx.Err() == nil {
-				if c, err := Dial(addr); err == nil {
+				if c, err := a.Dial(addr); err == nil {
 					c.ping(ctx)
 				}
 				select {

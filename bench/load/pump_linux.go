@@ -4,7 +4,7 @@ package load
 
 import (
 	"cmp"
-	"os"
+	"net"
 	"syscall"
 	"time"
 	"unsafe"
@@ -16,7 +16,11 @@ import (
 // that is bound to find nothing after every write, and waking the scheduler's
 // monitor for calls that cannot block.
 func (c *Conn) pump(step func() (out []byte, done bool, err error)) error {
-	raw, err := c.tcp.SyscallConn()
+	tcp, plain := c.tcp.(*net.TCPConn)
+	if !plain {
+		return c.pumpPlainly(step)
+	}
+	raw, err := tcp.SyscallConn()
 	if err != nil {
 		return err
 	}
@@ -29,7 +33,7 @@ func (c *Conn) pump(step func() (out []byte, done bool, err error)) error {
 			case errno == syscall.EAGAIN:
 				return false
 			case errno != 0:
-				failure = os.NewSyscallError("read", errno)
+				failure = &net.OpError{Op: "read", Net: "tcp", Err: errno}
 				return true
 			case n == 0:
 				failure = errClosed

@@ -6,18 +6,7 @@ import "time"
 
 // pump calls step after each read, and sends what it returns, until it is done.
 func (c *Conn) pump(step func() (out []byte, done bool, err error)) error {
-	for {
-		if err := c.fill(); err != nil {
-			return err
-		}
-		out, done, err := step()
-		if len(out) > 0 {
-			_, err = c.tcp.Write(out)
-		}
-		if done || err != nil {
-			return err
-		}
-	}
+	return c.pumpPlainly(step)
 }
 
 // cpuTime is not measured here, and reports leave it out.

@@ -12,7 +12,9 @@ const slowest = 2 * time.Minute
 // Sample is the replies of some stretch of time.
 type Sample struct {
 	Requests, Writes int64
-	Elapsed          time.Duration
+	// Breaks counts the sockets that broke, and Unanswered the requests lost with them.
+	Breaks, Unanswered int64
+	Elapsed            time.Duration
 	// CPU is what this process used meanwhile, or 0 where that is unknown.
 	CPU     time.Duration
 	latency *hdrhistogram.Histogram
@@ -31,6 +33,8 @@ func (s *Sample) record(latency time.Duration, count, writes int64) {
 func (s *Sample) Add(other *Sample) {
 	s.Requests += other.Requests
 	s.Writes += other.Writes
+	s.Breaks += other.Breaks
+	s.Unanswered += other.Unanswered
 	s.Elapsed += other.Elapsed
 	s.CPU += other.CPU
 	s.latency.Merge(other.latency)

@@ -3,10 +3,12 @@ package cli
 import (
 	"cmp"
 	"context"
+	cryptorand "crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/signal"
@@ -20,6 +22,7 @@ import (
 
 	"github.com/troupe-zk/troupe/bench/load"
 	"github.com/troupe-zk/troupe/bench/mailbox"
+	"github.com/troupe-zk/troupe/netio/sasl"
 )
 
 func benchCommands() []*cobra.Command {
@@ -35,6 +38,7 @@ func benchCommands() []*cobra.Command {
 
 type loadFlags struct {
 	load.Options
+	access           accessFlags
 	servers          string
 	duration, warmup time.Duration
 	threads          int
@@ -53,8 +57,10 @@ behind. Every reply is checked for its order, its version and its value, and a
 wrong one ends the run. A session sends a new request for each reply, so more in
 flight means more latency. Ctrl-C ends the run early and prints the figures.
 
-It speaks plain TCP and does not authenticate. Servers take 60 connections from
-one address unless maxClientCnxns says otherwise.`,
+A session whose socket breaks, as at an election, goes on at the next server, after
+a check that no acknowledged write is missing. A run that fails still prints what
+it has measured. Servers take 60 connections from one address unless
+maxClientCnxns says otherwise.`,
 		Example: `  troupe bench load --reads 100
   troupe bench load --server 127.0.0.1:2181,127.0.0.1:2182 --sessions 1 --in-flight 1 --json`,
 		Args: cobra.NoArgs,
@@ -71,6 +77,7 @@ one address unless maxClientCnxns says otherwise.`,
 	flags.IntVar(&f.threads, "threads", max(1, runtime.GOMAXPROCS(0)/2), "threads that make the load")
 	flags.BoolVar(&f.ping, "ping", false, "also ping each server every few milliseconds, without which Apache 3.8.0 can stall")
 	flags.BoolVar(&f.json, "json", false, "print the result as JSON")
+	f.access.addPasswordsAndTLS(cmd)
 	return cmd
 }
 
@@ -97,13 +104,38 @@ func (f *loadFlags) resolve() error {
 	return nil
 }
 
+func (f *loadFlags) resolveAccess(cmd *cobra.Command) (err error) {
+	if f.Access.TLS, err = f.access.tlsConfig(); err != nil {
+		return err
+	}
+	user := f.access.digest + f.access.sasl
+	if user == "" {
+		return nil
+	}
+	password, err := askPassword(user, cmd.ErrOrStderr())
+	if f.access.digest != "" {
+		f.Access.Digest = user + ":" + password
+		return err
+	}
+	f.Access.SASL = func() sasl.Initiator {
+		var seed [32]byte
+		_, _ = cryptorand.Read(seed[:]) // documented never to fail
+		return sasl.NewClient(sasl.ForClients, user, password, rand.NewChaCha8(seed))
+	}
+	return err
+}
+
 func (f *loadFlags) run(cmd *cobra.Command) error {
 	if err := f.resolve(); err != nil {
 		return err
 	}
+	if err := f.resolveAccess(cmd); err != nil {
+		return err
+	}
+	f.Resume = true
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(f.threads))
 	if f.ping {
-		defer load.Ping(f.Servers)()
+		defer f.Access.Ping(f.Servers)()
 	}
 	run, err := load.Start(f.Options)
 	if err != nil {
@@ -112,13 +144,11 @@ func (f *loadFlags) run(cmd *cobra.Command) error {
 	ctx, restoreSignals := signal.NotifyContext(cmd.Context(), os.Interrupt)
 	sample, err := f.measure(ctx, run, cmd.ErrOrStderr())
 	restoreSignals()
-	if err := cmp.Or(err, run.Stop()); err != nil {
-		return err
-	}
+	err = cmp.Or(err, run.Stop())
 	if sample.Requests == 0 {
-		return errors.New("no reply came while measuring: give it longer")
+		return cmp.Or(err, errors.New("no reply came while measuring: give it longer"))
 	}
-	return f.print(cmd.OutOrStdout(), sample)
+	return cmp.Or(f.print(cmd.OutOrStdout(), sample), err)
 }
 
 func (f *loadFlags) measure(ctx context.Context, run *load.Run, progress io.Writer) (*load.Sample, error) {
@@ -135,16 +165,15 @@ func (f *loadFlags) measure(ctx context.Context, run *load.Run, progress io.Writ
 	} else if f.json {
 		progress = io.Discard
 	}
-	if _, err := run.Take(ctx, f.warmup); err != nil {
-		return nil, err
-	}
 	total := load.NewSample()
+	if _, err := run.Take(ctx, f.warmup); err != nil {
+		return total, err
+	}
 	for total.Elapsed < f.duration && ctx.Err() == nil {
 		last, err := run.Take(ctx, min(step, f.duration-total.Elapsed))
-		if err != nil {
-			return nil, err
+		if total.Add(last); err != nil {
+			return total, err
 		}
-		total.Add(last)
 		show(total.Elapsed, fmt.Sprintf("%5.1f s %10s requests/s, p99 %8s", total.Elapsed.Seconds(), load.Figure(last.Rate()), load.Span(last.Latency(99))))
 	}
 	return total, nil
@@ -164,7 +193,9 @@ func (f *loadFlags) print(out io.Writer, s *load.Sample) error {
 			P999      time.Duration `json:"p99_9_ns"`
 			Max       time.Duration `json:"max_ns"`
 			Cores     float64       `json:"generator_cores,omitempty"`
-		}{f.Options, s.Elapsed.Seconds(), s.Requests, s.Writes, s.Rate(), s.Latency(50), s.Latency(99), s.Latency(99.9), s.Latency(100), cores})
+			Breaks    int64         `json:"broken_sockets"`
+			Lost      int64         `json:"unanswered_requests"`
+		}{f.Options, s.Elapsed.Seconds(), s.Requests, s.Writes, s.Rate(), s.Latency(50), s.Latency(99), s.Latency(99.9), s.Latency(100), cores, s.Breaks, s.Unanswered})
 	}
 	fmt.Fprintf(out, "load        %d × %d in flight on %s, %v%% reads, %d-byte values\n",
 		f.Sessions, f.InFlight, strings.Join(f.Servers, ","), f.ReadPercent, f.ValueSize)
@@ -172,6 +203,9 @@ func (f *loadFlags) print(out io.Writer, s *load.Sample) error {
 	fmt.Fprintf(out, "throughput  %s requests/s\n", load.Figure(s.Rate()))
 	_, err := fmt.Fprintf(out, "latency     p50 %s, p99 %s, p99.9 %s, max %s\n",
 		load.Span(s.Latency(50)), load.Span(s.Latency(99)), load.Span(s.Latency(99.9)), load.Span(s.Latency(100)))
+	if s.Breaks > 0 {
+		fmt.Fprintf(out, "broken      %s sockets, with %s requests unanswered, which the latency leaves out\n", load.Count(s.Breaks), load.Count(s.Unanswered))
+	}
 	if cores > 0 {
 		fmt.Fprintf(out, "generator   %.2f cores used, of %d allowed by --threads\n", cores, f.threads)
 	}

@@ -1,7 +1,7 @@
 package admin
 
 import (
-"cmp"
+	"cmp"
 	"context"
 	"net/http"
 	"sync"
@@ -39,7 +39,7 @@ type memberRow struct {
 	Zxid  string     `json:"zxid,omitempty"`
 	Lag   *uint64    `json:"lag,omitempty"`
 	// Note says why it gave no answer, or why it is not ready.
-	Note  string     `json:"note,omitempty"`
+	Note string `json:"note,omitempty"`
 	// Admin is the URL of its admin port, if that can be reached from this server.
 	Admin string `json:"admin,omitempty"`
 }
@@ -113,7 +113,7 @@ func (r *roster) self() (report.Member, words.Sighting) {
 
 func (row *memberRow) show(s words.Sighting) {
 	row.Role, row.Lag = s.Role.String(), s.Lag
-row.Note, row.Admin = cmp.Or(s.Unready, row.Note), s.Admin
+	row.Note, row.Admin = cmp.Or(s.Unready, row.Note), s.Admin
 	if s.Role != zab.Looking {
 		row.Epoch, row.Zxid = new(s.Zxid.Epoch()), s.Zxid.String()
 	}

@@ -19,9 +19,9 @@ type Settings struct {
 	Built    time.Time
 	ServerID zab.ServerID
 	// ClientPort and SecureClientPort are as bound; zero is none.
-	ClientPort, SecureClientPort               int
-// AdminURL is where the admin port is bound, or "".
-AdminURL string
+	ClientPort, SecureClientPort int
+	// AdminURL is where the admin port is bound, or "".
+	AdminURL                                   string
 	DataDir, LogDir                            string
 	Tick, MinSessionTimeout, MaxSessionTimeout time.Duration
 	// InitLimit and SyncLimit are in ticks.

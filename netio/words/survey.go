@@ -2,7 +2,7 @@ package words
 
 import (
 	"context"
-"crypto/tls"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -35,7 +35,7 @@ type Sighting struct {
 
 	// Only Troupe tells the rest. Unready is its reason not to be ready, and Admin
 	// the URL of its admin port, if that can be reached from here.
-	ID *zab.ServerID
+	ID             *zab.ServerID
 	Unready, Admin string
 }
 
@@ -163,4 +163,3 @@ func parseSrvr(reply string) Sighting {
 	}
 	return Sighting{Err: fmt.Errorf("not a ZooKeeper client port: it answered %.40q", reply)}
 }
-

@@ -58,7 +58,7 @@ func TestSurveyGivesUpOnSilence(t *testing.T) {
 		<-t.Context().Done()
 		return nil
 	})
-	got := words.Surveyor{Timeout: 20*time.Millisecond}.Survey(t.Context(), []string{silent.String()})[0]
+	got := words.Surveyor{Timeout: 20 * time.Millisecond}.Survey(t.Context(), []string{silent.String()})[0]
 	if got.Err == nil || got.Err.Error() != "no answer within 20ms" {
 		t.Errorf("got %+v", got)
 	}

@@ -4,7 +4,7 @@ package inspect
 import (
 	"cmp"
 	"context"
-"crypto/tls"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -24,8 +24,8 @@ import (
 const (
 	fetchTimeout = 5 * time.Second
 	// maxTreeBytes holds an unfolded tree of some hundred thousand actors.
-	maxTreeBytes = 128 << 20
-maxErrorBytes = 200
+	maxTreeBytes  = 128 << 20
+	maxErrorBytes = 200
 )
 
 // Admin is a server's admin port.
@@ -34,8 +34,8 @@ type Admin struct {
 	Addresses []string
 	// Unfolded asks for every actor of a crowd.
 	Unfolded bool
-// TLS is for addresses that begin with https://. Nil trusts the system's authorities.
-TLS *tls.Config
+	// TLS is for addresses that begin with https://. Nil trusts the system's authorities.
+	TLS *tls.Config
 }
 
 // Actors fetches the supervision tree.

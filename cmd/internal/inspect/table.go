@@ -2,7 +2,7 @@ package inspect
 
 import (
 	"fmt"
-"io"
+	"io"
 	"strconv"
 	"strings"
 	"unicode/utf8"

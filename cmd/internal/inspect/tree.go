@@ -1,7 +1,7 @@
 package inspect
 
 import (
-"context"
+	"context"
 	"fmt"
 	"io"
 	"math"
