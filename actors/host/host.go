@@ -103,7 +103,7 @@ func (h *Server) start(processors []extend.Processor) error {
 		Stage: st, Settings: reportedSettings(h.config),
 		Whitelist: h.config.Admin.Words, ReadOnlyMode: h.config.Features.ReadOnlyMode,
 	})
-	opts.Word = mon.Word
+	opts.Word, opts.WordLength = mon.Word, mon.WordLength
 	if h.server, err = server.Start(st, opts); err != nil {
 		return err
 	}
@@ -117,7 +117,7 @@ func (h *Server) startHTTP(source admin.Source, s secrets) (err error) {
 	if a.Enabled {
 		opts := admin.Options{
 			Port: a.HTTP.Port, Optional: !h.config.IsSet("admin.serverPort"), CommandURL: a.CommandURL,
-			Pprof: a.Pprof, NoSnapshot: !a.Snapshots, SnapshotInterval: a.SnapshotInterval, Log: h.log,
+			Pprof: a.Pprof, BrowseNodes: a.BrowseNodes, NoSnapshot: !a.Snapshots, SnapshotInterval: a.SnapshotInterval, Log: h.log,
 		}
 		if h.config.IsSet("admin.serverAddress") {
 			opts.Host = a.HTTP.Host

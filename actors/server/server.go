@@ -20,6 +20,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/netio"
+	"github.com/troupe-zk/troupe/netio/words"
 	"github.com/troupe-zk/troupe/persistence/tree"
 )
 
@@ -38,7 +39,9 @@ type Options struct {
 	// Network, if set, binds the plain client port anew when a reconfig moves it.
 	Network netio.Network
 	// Word answers a four-letter word, and may block. Nil closes the socket.
-	Word       func(request []byte) []byte
+	Word func(request []byte) []byte
+	// WordLength says how many bytes Word needs. Nil is words.Length.
+	WordLength func(first []byte) int
 	Processors []extend.Processor
 	// ProcessorSettings holds NAME.KEY and VALUE for each processor.NAME.KEY=VALUE.
 	ProcessorSettings map[string]string
@@ -56,6 +59,9 @@ type Server struct {
 
 // Start opens the store and binds the peer ports, and then runs the server.
 func Start(st *stage.Stage, opts Options) (*Server, error) {
+	if opts.WordLength == nil {
+		opts.WordLength = words.Length
+	}
 	var own zab.Member
 	if opts.Member.Config != nil {
 		own, _ = opts.Member.Config.Member(opts.Member.Self)
@@ -78,7 +84,8 @@ func Start(st *stage.Stage, opts Options) (*Server, error) {
 	s.service = &service{
 		Machine: shared.Tree, shared: shared, users: users,
 		clients: connection.Options{
-			Shared: shared, Ports: ports, Meter: new(connection.Meter), Users: users, Word: opts.Word, LargeReads: max(1, runtime.GOMAXPROCS(0)/2),
+			Shared: shared, Ports: ports, Meter: new(connection.Meter), Users: users, Word: opts.Word, WordLength: opts.WordLength,
+			LargeReads: max(1, runtime.GOMAXPROCS(0)/2),
 		},
 		processors: processor.Options{Shared: shared, Users: users},
 	}

@@ -9,7 +9,9 @@ import (
 // maxTurns bounds a recording, and maxEntries each of its turns.
 const (
 	maxTurns   = 50_000
-	maxEntries = 64
+	maxEntries = 256
+	// firstEntries of a turn are kept, marked or not.
+	firstEntries = 4
 )
 
 // Mark says which requests a message carries or answers, so that one of them can
@@ -45,7 +47,7 @@ type Turn struct {
 	Actor *Ref
 	// Own is the actor's own mark.
 	Own Mark
-	// Took has the turn's first message and those with a mark, and Sent only the latter.
+	// Took has the turn's first messages and those with a mark, and Sent only the latter.
 	Took, Sent []Entry
 	Ended      Instant
 	// Fsync is the part of the turn that was spent waiting for the disk.
@@ -105,7 +107,7 @@ func (r *Ref) unwrap(wrapped *recorded) Message {
 		r.recorded = &Turn{Actor: r, recording: wrapped.recording}
 	}
 	t, entry := r.recorded, wrapped.entry
-	if len(t.Took) == 0 || !entry.empty() && len(t.Took) < maxEntries {
+	if len(t.Took) < firstEntries || !entry.empty() && len(t.Took) < maxEntries {
 		entry.Taken = r.stage.env.Clock.Now()
 		t.Took, t.marked = append(t.Took, entry), t.marked || !entry.empty()
 	}

@@ -33,6 +33,8 @@ func Count(n int64) string {
 // Span writes a duration as Figure does, in the unit that suits it.
 func Span(d time.Duration) string {
 	switch {
+	case d < 0:
+		return "-" + Span(-max(d, -math.MaxInt64))
 	case d < time.Microsecond:
 		return Count(int64(d)) + " ns"
 	case d < time.Millisecond:

@@ -63,7 +63,7 @@ func (d *driver) catchUp() error {
 	if err := d.conn.Call(jute.OpSync, &jute.PathRequest{Path: d.path}, nil); err != nil {
 		return err
 	}
-	var reply jute.DataReply
+	var reply jute.GetDataReply
 	if err := d.conn.Call(jute.OpGetData, &jute.ReadRequest{Path: d.path}, &reply); err != nil {
 		return fmt.Errorf("%s: %w", d.path, err)
 	}

@@ -28,6 +28,9 @@ import (
 // Source is the server that the port shows.
 type Source interface {
 	report.Source
+	Tracer
+	// Browse reads a node as an ordinary client on this machine would.
+	Browse(ctx context.Context, visit report.Visit) (report.Node, error)
 	// Actors is the whole supervision tree, unfolded. It must not be changed.
 	Actors() report.Actor
 	// Actor describes one live actor in detail.
@@ -69,6 +72,8 @@ type Options struct {
 	CommandURL string
 	// Pprof serves Go's profiles under /debug/pprof/.
 	Pprof bool
+	// BrowseNodes lets the page read nodes.
+	BrowseNodes bool
 	// NoSnapshot turns the snapshot command off, and SnapshotInterval is the least
 	// time between two of them.
 	NoSnapshot       bool

@@ -57,6 +57,16 @@ func (*fixture) Kinds() map[string]report.Kind {
 
 func (*fixture) Actor(uint64) (report.ActorDetail, bool) { return report.ActorDetail{}, false }
 
+func (*fixture) StartTrace(report.SessionID) error { return errors.ErrUnsupported }
+
+func (*fixture) EndTrace(context.Context, report.SessionID, zab.Zxid) (report.Trace, error) {
+	return report.Trace{}, errors.ErrUnsupported
+}
+
+func (*fixture) Browse(_ context.Context, visit report.Visit) (report.Node, error) {
+	return report.Node{Path: visit.Path}, nil
+}
+
 func (*fixture) Events() []report.Event { return nil }
 
 func (*fixture) Authorize(scheme string, credential []byte, from netip.Addr) error {

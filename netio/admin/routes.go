@@ -45,7 +45,10 @@ func newHandler(src Source, opts Options) (http.Handler, error) {
 	mux.HandleFunc("GET "+base+"/{name}", commands.run)
 	mux.HandleFunc("POST "+base+"/{name}", commands.run)
 
-	views := &views{src: src, commands: base}
+	browser := &browser{src: src, enabled: opts.BrowseNodes, visits: make(chan struct{}, maxVisits)}
+	views := &views{src: src, commands: base, browser: browser}
+	mux.HandleFunc("POST /actors/trace/{verb}", views.trace)
+	mux.HandleFunc("POST /page/node", browser.serve)
 	mux.HandleFunc("GET /actors", views.actors)
 	mux.HandleFunc("GET /actors/{id}", views.actor)
 	mux.HandleFunc("GET /overview", views.overview)

@@ -13,14 +13,18 @@ import (
 type views struct {
 	src      Source
 	commands string
+	browser  *browser
 }
 
 func (v *views) actors(w http.ResponseWriter, r *http.Request) {
-	tree := v.src.Actors()
-	if r.URL.Query().Get("fold") != "false" {
-		tree = tree.Fold()
+	writeJSON(w, http.StatusOK, v.tree(r))
+}
+
+func (v *views) tree(r *http.Request) report.Actor {
+	if r.URL.Query().Get("fold") == "false" {
+		return v.src.Actors()
 	}
-	writeJSON(w, http.StatusOK, tree)
+	return v.src.Actors().Fold()
 }
 
 func (v *views) actor(w http.ResponseWriter, r *http.Request) {
@@ -54,6 +58,9 @@ type overview struct {
 	Epoch   zab.Epoch     `json:"epoch"`
 	Uptime  float64       `json:"uptime_seconds"`
 
+	// NoBrowsing says why this caller may not browse nodes.
+	NoBrowsing string `json:"no_browsing,omitempty"`
+
 	Requests timing `json:"requests"`
 	Fsyncs   timing `json:"fsyncs"`
 
@@ -73,14 +80,14 @@ type timing struct {
 	Seconds float64 `json:"seconds"`
 }
 
-func (v *views) overview(w http.ResponseWriter, _ *http.Request) {
+func (v *views) overview(w http.ResponseWriter, r *http.Request) {
 	// The tree may take a moment, so the rest is read after it.
-	actors := v.src.Actors().Fold()
+	actors := v.tree(r)
 	settings, member, stats := v.src.Settings(), v.src.Member(), v.src.Stats()
 	writeJSON(w, http.StatusOK, overview{
 		Version: settings.Version, Commands: v.commands, ID: settings.ServerID,
 		Role: member.Role.String(), Phase: member.Phase, Unready: member.Unready(), Leader: optionalID(member.Leader),
-		Epoch: member.Epoch, Uptime: member.Uptime.Seconds(),
+		Epoch: member.Epoch, Uptime: member.Uptime.Seconds(), NoBrowsing: v.browser.refusal(r),
 		Requests:    timing{stats.Durations.Count, stats.Durations.Sum.Seconds()},
 		Fsyncs:      timing{member.Fsyncs.Count, member.Fsyncs.Sum.Seconds()},
 		Connections: stats.Connections, Sessions: stats.GlobalSessions + stats.LocalSessions,

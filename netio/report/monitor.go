@@ -51,7 +51,8 @@ func Figures(member Member, stats Stats, counted []metrics.Sample) []metrics.Sam
 	f.service(stats)
 	f.descriptors()
 	f.gauge("uptime", "Milliseconds since the server started.", float64(member.Uptime.Milliseconds()))
-	f.summary("fsynctime", "Milliseconds to make a batch of the log durable.", member.Fsyncs.spread())
+	h := member.Fsyncs
+	f.summary("fsynctime", "Milliseconds to make a batch of the log durable.", Latency{Count: h.Count, Sum: h.Sum, Min: h.Min, Max: h.Max}.spread())
 	if member.Config != nil {
 		f.gauge("quorum_size", "Members that vote.", float64(len(member.Config.Voters())))
 		f.counter("looking_count", "Times that this member began to look for a leader.", member.Elections)
@@ -76,8 +77,8 @@ func (f *figures) summary(name, help string, spread metrics.Spread) {
 	*f = append(*f, metrics.Sample{Figure: metrics.Figure{Name: name, Help: help, Kind: metrics.KindSummary}, Spread: spread})
 }
 
-func (h Histogram) spread() metrics.Spread {
-	return metrics.Spread{Count: h.Count, Sum: Millis(h.Sum), Min: Millis(h.Min), Max: Millis(h.Max)}
+func (l Latency) spread() metrics.Spread {
+	return metrics.Spread{Count: l.Count, Sum: Millis(l.Sum), Min: Millis(l.Min), Max: Millis(l.Max)}
 }
 
 func (f *figures) service(stats Stats) {
@@ -86,6 +87,10 @@ func (f *figures) service(stats Stats) {
 	f.gauge("min_latency", "The shortest of those times.", float64(stats.Latency.Min.Milliseconds()))
 	f.gauge("packets_received", "Frames from clients, since the last reset.", float64(stats.Received))
 	f.gauge("packets_sent", "Frames to clients, since the last reset.", float64(stats.Sent))
+	f.summary("readlatency", "Milliseconds from a request that is no write to its reply.", stats.Reads.spread())
+	f.summary("updatelatency", "Milliseconds from a write to its reply.", stats.Updates.spread())
+	f.counter("bytes_received_count", "Bytes from clients.", stats.BytesReceived)
+	f.counter("troupe_sent_bytes_total", "Bytes to clients, in replies and events.", stats.BytesSent)
 	f.gauge("num_alive_connections", "Open client sockets.", float64(stats.Connections))
 	f.gauge("outstanding_requests", "Requests that await their reply.", float64(stats.Outstanding))
 	f.gauge("znode_count", "Nodes in the tree.", float64(stats.Nodes))

@@ -16,10 +16,12 @@ type Stats struct {
 	Zxid zab.Zxid
 	// Traffic counts from the start, or from the last reset.
 	Traffic
-	// Requests counts by the operation's name, and Durations times them. No reset
-	// touches these two.
-	Requests  map[string]uint64
-	Durations Histogram
+	// Requests counts by the operation's name, and Durations times them. Updates times
+	// the writes among them, and Reads the rest. No reset touches these.
+	Requests                 map[string]uint64
+	Durations                Histogram
+	Reads, Updates           Latency
+	BytesReceived, BytesSent uint64
 
 	Connections                   int
 	GlobalSessions, LocalSessions int
@@ -44,6 +46,19 @@ type Traffic struct {
 type Latency struct {
 	Count               uint64
 	Sum, Min, Max, Last time.Duration
+}
+
+// Add counts all that more has counted.
+func (l *Latency) Add(more Latency) {
+	if more.Count == 0 {
+		return
+	}
+	if l.Count == 0 || more.Min < l.Min {
+		l.Min = more.Min
+	}
+	l.Count += more.Count
+	l.Sum += more.Sum
+	l.Max, l.Last = max(l.Max, more.Max), more.Last
 }
 
 // Mean is zero before the first request.

@@ -149,12 +149,12 @@ type Auth struct {
 
 // Admin holds the ways to look at a server.
 type Admin struct {
-	Words            string
-	Enabled          bool
-	HTTP             Endpoint
-	CommandURL       string
-	Pprof, Snapshots bool
-	SnapshotInterval time.Duration
+	Words                         string
+	Enabled                       bool
+	HTTP                          Endpoint
+	CommandURL                    string
+	Pprof, Snapshots, BrowseNodes bool
+	SnapshotInterval              time.Duration
 	// Prometheus asks for /metrics on a port of its own as well.
 	Prometheus bool
 	Metrics    Endpoint

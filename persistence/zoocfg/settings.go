@@ -113,6 +113,7 @@ func adminSettings(a *Admin, log *Log) []setting {
 		{"admin.snapshot.enabled", "true", boolean(&a.Snapshots), "Let a caller with all rights on `/` download a snapshot"},
 		{"admin.rateLimiterIntervalInMS", "300000", millis(&a.SnapshotInterval, 0), "Ms between two such downloads; 0 for no wait"},
 		{"admin.pprof", "false", boolean(&a.Pprof), "Troupe only. Serve Go's profiles under `/debug/pprof/`"},
+		{"admin.browseNodes", "false", boolean(&a.BrowseNodes), "Troupe only. Let the web page read nodes, as a client on the same machine"},
 		{"metricsProvider.className", "", custom(metricsProvider), "Apache's `PrometheusMetricsProvider` serves `/metrics` on a port of its own as well"},
 		{"metricsProvider.httpHost", "", host(&a.Metrics.Host), "Address of that port; all of them if unset, loopback without a file"},
 		{"metricsProvider.httpPort", "7000", port(&a.Metrics.Port), "That port"},

@@ -17,6 +17,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/netio"
+	"github.com/troupe-zk/troupe/netio/metrics"
 )
 
 // Options are what `clients` and its connections are given.
@@ -27,6 +28,8 @@ type Options struct {
 	Users *extension.Processors
 	// Word answers a four-letter word, and may block. Nil closes the socket.
 	Word func(request []byte) []byte
+	// WordLength says how long the word is that opens with four bytes, or zero.
+	WordLength func(first []byte) int
 	// LargeReads is how many large reads may run at a time.
 	LargeReads int
 }
@@ -166,6 +169,7 @@ func (c *clients) accept(ctx *stage.Context, a accepted) {
 
 func (c *clients) refuse(ctx *stage.Context, a accepted, setting string, limit int) {
 	c.refused++
+	metrics.ConnectionsRejected.Inc(ctx.Metrics())
 	if now := ctx.Now(); now >= c.quietUntil {
 		c.quietUntil = now.Add(refusalLogInterval)
 		ctx.Log().Warn().Stringer("client", a.conn.RemoteAddr()).Uint64("refused", c.refused).

@@ -15,6 +15,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/netio"
+	"github.com/troupe-zk/troupe/netio/metrics"
 	"github.com/troupe-zk/troupe/netio/report"
 )
 
@@ -143,6 +144,9 @@ func (c *connection) Receive(ctx *stage.Context, msg stage.Message) error {
 	case finish:
 		c.finish(ctx)
 	case chain.Reason:
+		if m == noSessionInTime {
+			metrics.SessionlessExpired.Inc(ctx.Metrics())
+		}
 		c.hangUp(ctx, m)
 	case stage.Stopping:
 		c.stop(ctx)
@@ -164,12 +168,16 @@ func (c *connection) start(ctx *stage.Context) {
 }
 
 func (c *connection) onSocket(ctx *stage.Context, event netio.Event) {
+	if event.Err != nil && !c.ended && (c.phase == serving || c.phase == greeting) {
+		metrics.ConnectionDrops.Inc(ctx.Metrics())
+	}
 	switch {
 	case event.Err == nil:
 		if len(event.Data) > 0 {
 			c.arrived = ctx.Now()
 			c.heard, c.active = true, c.arrived
 			c.framer.Add(event.Data)
+			c.turn.bytesIn += len(event.Data)
 		}
 	case errors.Is(event.Err, io.EOF) && c.established():
 		c.ended = true
@@ -302,6 +310,7 @@ func (c *connection) write(ctx *stage.Context) {
 		c.passOutput(ctx)
 	}
 	if c.out != nil && c.out.Frames.Len() > 0 {
+		c.turn.bytesOut += c.out.Frames.Len()
 		c.conn.Write(c.out.Frames.Bytes())
 	}
 	c.discardOutput()

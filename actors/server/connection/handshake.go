@@ -11,8 +11,8 @@ import (
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/relay"
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/metrics"
 	"github.com/troupe-zk/troupe/netio/report"
-	"github.com/troupe-zk/troupe/netio/words"
 )
 
 const (
@@ -92,7 +92,7 @@ func (c *connection) readHello(ctx *stage.Context) bool {
 	if len(first) < wordSize {
 		return false
 	}
-	if size := words.Length(first[:wordSize]); size > 0 {
+	if size := c.opts.WordLength(first[:wordSize]); size > 0 {
 		if len(first) >= size {
 			c.askWord(ctx, first[:size])
 		}
@@ -111,6 +111,10 @@ func (c *connection) readHello(ctx *stage.Context) bool {
 		return false
 	}
 	c.turn.received++
+	metrics.ConnectionRequests.Inc(ctx.Metrics())
+	if c.hello.Session != 0 {
+		metrics.ConnectionRevalidates.Inc(ctx.Metrics())
+	}
 	c.hello.TimeoutMillis = int32(min(max(c.timeout(), c.opts.MinSessionTimeout), c.opts.MaxSessionTimeout).Milliseconds())
 	c.identity = newIdentity(&c.opts.Settings, c.conn)
 	c.identity.addOwn(c.conn)

@@ -65,6 +65,7 @@ func (f *inflight) hasRoom(upstream bool) bool {
 // turnCounts is what a connection has not yet put on its gauge.
 type turnCounts struct {
 	received, direct, events int
+	bytesIn, bytesOut        int
 	// last is the request last answered.
 	last     jute.RequestHeader
 	answered bool
@@ -80,14 +81,16 @@ func (c *connection) settle(now stage.Instant, n int) {
 	for n > 0 {
 		oldest := &f.runs[0]
 		done := oldest.requests[:min(n, len(oldest.requests))]
-		replies := len(done)
+		replies, updates := len(done), 0
 		for i := range done {
 			f.count(&done[i], -1)
 			if done[i].Op == jute.OpCreateSession { // an upgrade has no reply
 				replies--
+			} else if done[i].Upstream && done[i].Op != jute.OpSync {
+				updates++
 			}
 		}
-		c.gauge.replied(replies, now.Sub(oldest.arrived))
+		c.gauge.replied(replies-updates, updates, now.Sub(oldest.arrived))
 		c.turn.last, c.turn.answered = jute.RequestHeader{Xid: done[len(done)-1].Xid, Op: done[len(done)-1].Op}, true
 		n -= len(done)
 		if oldest.requests = oldest.requests[len(done):]; len(oldest.requests) == 0 {
@@ -106,11 +109,13 @@ func (c *connection) publish(now stage.Instant, paused bool) {
 	defer g.mu.Unlock()
 	g.count(report.Traffic{Received: uint64(t.received), Sent: uint64(t.events), Outstanding: c.inflight.requests - g.shown.Outstanding})
 	g.shown.Paused = paused
+	g.totals.bytesIn += uint64(t.bytesIn)
+	g.totals.bytesOut += uint64(t.bytesOut)
 	if t.received > 0 {
 		g.totals.byOp = t.byOp
 	}
 	if t.direct > 0 {
-		g.replied(t.direct, now.Sub(c.arrived))
+		g.replied(t.direct, 0, now.Sub(c.arrived))
 	}
 	if t.answered {
 		g.lastOp, g.lastReply, g.shown.LastZxid = t.last.Op, now.Sub(c.started), c.opts.Tree.Applied()
@@ -118,5 +123,10 @@ func (c *connection) publish(now stage.Instant, paused bool) {
 			g.shown.LastXid = int32(t.last.Xid)
 		}
 	}
-	t.received, t.direct, t.events, t.answered = 0, 0, 0, false
+	t.received, t.direct, t.events, t.bytesIn, t.bytesOut, t.answered = 0, 0, 0, 0, 0, false
+}
+
+// Mark implements stage.Marked: all that a connection does is for its session.
+func (c *connection) Mark() stage.Mark {
+	return stage.Mark{Sessions: []int64{int64(c.session.Session)}}
 }

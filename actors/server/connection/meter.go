@@ -37,9 +37,11 @@ type gauge struct {
 }
 
 type totals struct {
-	traffic   report.Traffic
-	byOp      opCounts
-	durations report.Timings
+	traffic           report.Traffic
+	byOp              opCounts
+	durations         report.Timings
+	reads, updates    report.Latency
+	bytesIn, bytesOut uint64
 }
 
 // opCounts has a slot for each opcode that slotOf tells apart.
@@ -115,7 +117,8 @@ func (m *Meter) Stats() report.Stats {
 	m.each(func(g *gauge) { sum.add(&g.totals) })
 	stats := report.Stats{
 		Traffic: sum.traffic, Requests: map[string]uint64{},
-		Durations:   sum.durations.Histogram(),
+		Durations: sum.durations.Histogram(),
+		Reads:     sum.reads, Updates: sum.updates, BytesReceived: sum.bytesIn, BytesSent: sum.bytesOut,
 		Connections: len(m.gauges), LocalSessions: int(m.localSessions.Load()),
 	}
 	for slot, count := range sum.byOp {
@@ -163,22 +166,17 @@ func (t *totals) add(other *totals) {
 		t.byOp[slot] += count
 	}
 	t.durations.Add(&other.durations)
+	t.reads.Add(other.reads)
+	t.updates.Add(other.updates)
+	t.bytesIn += other.bytesIn
+	t.bytesOut += other.bytesOut
 }
 
 func addTraffic(sum *report.Traffic, more report.Traffic) {
 	sum.Received += more.Received
 	sum.Sent += more.Sent
 	sum.Outstanding += more.Outstanding
-	if more.Latency.Count == 0 {
-		return
-	}
-	l := &sum.Latency
-	if l.Count == 0 || more.Latency.Min < l.Min {
-		l.Min = more.Latency.Min
-	}
-	l.Count += more.Latency.Count
-	l.Sum += more.Latency.Sum
-	l.Max, l.Last = max(l.Max, more.Latency.Max), more.Latency.Last
+	sum.Latency.Add(more.Latency)
 }
 
 // count adds to both of the gauge's records of traffic. The caller holds g.mu.
@@ -187,9 +185,13 @@ func (g *gauge) count(traffic report.Traffic) {
 	addTraffic(&g.totals.traffic, traffic)
 }
 
-// replied counts n replies that each took as long. The caller holds g.mu.
-func (g *gauge) replied(n int, took time.Duration) {
-	count, sum := uint64(n), time.Duration(n)*took
-	g.count(report.Traffic{Sent: count, Latency: report.Latency{Count: count, Sum: sum, Min: took, Max: took, Last: took}})
-	g.totals.durations.Observe(n, took)
+// replied counts replies that each took as long. The caller holds g.mu.
+func (g *gauge) replied(reads, updates int, took time.Duration) {
+	latency := func(n int) report.Latency {
+		return report.Latency{Count: uint64(n), Sum: time.Duration(n) * took, Min: took, Max: took, Last: took}
+	}
+	g.count(report.Traffic{Sent: uint64(reads + updates), Latency: latency(reads + updates)})
+	g.totals.durations.Observe(reads+updates, took)
+	g.totals.reads.Add(latency(reads))
+	g.totals.updates.Add(latency(updates))
 }

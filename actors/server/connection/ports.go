@@ -85,7 +85,7 @@ func (p *Ports) acceptFor(clients *stage.Ref) {
 }
 
 func (l Listener) accept(clients *stage.Ref) {
-	l.Listener.Accept(func(conn netio.Conn) { clients.Tell(accepted{conn, l.Secure}) })
+	l.Listener.Accept(func(conn netio.Conn) { clients.Post(accepted{conn, l.Secure}) })
 }
 
 // move binds the plain port anew if the member's line names another address.

@@ -15,6 +15,7 @@ import (
 	"github.com/troupe-zk/troupe/messages/relay"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/netio"
+	"github.com/troupe-zk/troupe/netio/metrics"
 )
 
 const (
@@ -158,7 +159,9 @@ func (c *connection) gather(ctx *stage.Context) (requests []relay.Request, reply
 		case upgrades:
 			requests = c.enqueue(requests, c.upgrade(ctx))
 		case authenticates:
-			c.authenticate(ctx, &r)
+			if c.authenticate(ctx, &r); r.Refusal != jute.OK {
+				metrics.AuthFailures.Inc(ctx.Metrics())
+			}
 			c.client.SetIdentities(c.identity.ids)
 		case r.Op == jute.OpCloseSession && c.local && r.Refusal == jute.OK:
 			c.releaseLocal(ctx)

@@ -12,6 +12,7 @@ import (
 	"github.com/troupe-zk/troupe/messages/pack"
 	"github.com/troupe-zk/troupe/messages/txn"
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/metrics"
 	"github.com/troupe-zk/troupe/persistence/tree"
 )
 
@@ -40,6 +41,7 @@ type final struct {
 	txn      txn.Txn
 	effects  []tree.Effect
 	watchers []*chain.Client
+	metrics  *metrics.Set
 }
 
 func newFinal(opts *Options, tenure *chain.Tenure) *final {
@@ -55,6 +57,7 @@ func (f *final) Receive(ctx *stage.Context, msg stage.Message) error {
 	case *work:
 		return f.work(ctx, m)
 	case stage.Started:
+		f.metrics = ctx.Metrics()
 		f.opts.Users.Reach(ctx, f.tree.Applied())
 	case contract.Serve:
 		return f.guarded(ctx, func() error {

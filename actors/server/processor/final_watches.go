@@ -3,8 +3,14 @@ package processor
 import (
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/metrics"
 	"github.com/troupe-zk/troupe/persistence/tree"
 )
+
+var watchesFired = [...]metrics.Summary{
+	jute.EventCreated: metrics.CreatedWatches, jute.EventDeleted: metrics.DeletedWatches,
+	jute.EventDataChanged: metrics.ChangedWatches, jute.EventChildrenChanged: metrics.ChildrenWatches,
+}
 
 // fireWatches sends the events of the transaction that was just applied.
 func (f *final) fireWatches(record *zab.Record) {
@@ -37,6 +43,9 @@ func (f *final) fireConfig() {
 // fire drops an event about a node that the client may not read.
 func (f *final) fire(event jute.Event, list []jute.ACL) {
 	f.watchers = f.opts.Registry.Fire(event, f.watchers[:0])
+	if len(f.watchers) > 0 {
+		watchesFired[event.Type].Observe(f.metrics, float64(len(f.watchers)))
+	}
 	for _, c := range f.watchers {
 		if !c.Gone() && f.opts.Caller(c.Identities()).May(jute.PermRead, list) {
 			out := f.output(c)

@@ -75,6 +75,9 @@ func (p *prep) adopt(ctx *stage.Context) {
 // this leader, since a deposed one does not know what its successor has done.
 func (p *prep) connect(ctx *stage.Context, origin txn.Origin, batch *chain.Batch, r *relay.Request) {
 	hello := helloOf(r)
+	if hello.Session != 0 && !batch.Local && batch.Server != p.tenure.Self {
+		metrics.Revalidates.Inc(ctx.Metrics())
+	}
 	switch known := p.sessions[hello.Session]; {
 	case hello.LastZxidSeen > p.sequence.Last():
 		p.notify(ctx, origin, verdictFromTheFuture, true)

@@ -96,7 +96,7 @@ func (p *peer) writeFiles(membership *zab.Membership, extra map[string]string) e
 	settings := map[string]string{
 		"dataDir": p.dir, "admin.serverPort": strconv.Itoa(p.adminPort),
 		"tickTime": "2000", "standaloneEnabled": "false", "maxClientCnxns": "0",
-		"4lw.commands.whitelist": "*", "extendedTypesEnabled": "true", "log.format": "text",
+		"4lw.commands.whitelist": "*", "extendedTypesEnabled": "true", "log.format": "text", "admin.browseNodes": "true",
 	}
 	maps.Copy(settings, extra)
 	text := "# troupe dev writes this file at every start.\n"

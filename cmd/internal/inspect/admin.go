@@ -129,7 +129,7 @@ func withDefaults(address string, defaultPort int) (string, error) {
 }
 
 // WriteJSON prints what was fetched for programs.
-func WriteJSON[T report.Actor | report.ActorDetail | Status](w io.Writer, value T) error {
+func WriteJSON[T report.Actor | report.ActorDetail | Status | Trace](w io.Writer, value T) error {
 	encoder := json.NewEncoder(w)
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(value)

@@ -38,11 +38,12 @@ type Monitor struct {
 	allowed  words.Whitelist
 	started  time.Time
 	sampler  sampler
+	tracer   tracer
 
 	server   *server.Server
 	attached chan struct{}
 
-adminURL atomic.Pointer[string]
+	adminURL  atomic.Pointer[string]
 	traceMask atomic.Int64
 	// counts stands in for the tree's while that is being loaded.
 	counts atomic.Pointer[tree.Counts]
