@@ -38,3 +38,9 @@ export function reconcile(parent, items, keyOf, create, update = () => {}) {
     update(element, item);
   });
 }
+
+// fillRows makes a table's body follow rows of texts, each keyed by its first.
+export function fillRows(body, rows) {
+  reconcile(body, rows, row => row[0], row => html('tr', '', ...row.map(() => html('td'))),
+    (tr, row) => row.forEach((text, i) => setText(tr.children[i], text)));
+}

@@ -1,19 +1,20 @@
-// The row of figures, each with its last minute as a line.
-import {byId, html, reconcile, setText, svg} from './dom.js';
+// The figures, each with a chart of its last minute.
+import {createChart, drawChart} from './chart.js';
+import {byId, html, reconcile, setText} from './dom.js';
 import {bytes, count, duration, rate} from './format.js';
 
-const keptSamples = 120;
+const span = 60;
 
 const figures = [
   {label: 'Requests', format: rate, read: (now, before) => before && perSecond(now, before)},
-  {label: 'Latency', format: duration, read: (now, before) => before && mean(now.requests, before.requests)},
-  {label: 'Fsync', format: duration, read: (now, before) => before && mean(now.fsyncs, before.fsyncs)},
+  {label: 'Latency', format: duration, least: 1e-4, read: (now, before) => before && mean(now.requests, before.requests)},
+  {label: 'Fsync', format: duration, least: 1e-4, read: (now, before) => before && mean(now.fsyncs, before.fsyncs)},
   {label: 'Connections', format: count, read: now => now.connections},
   {label: 'Sessions', format: count, read: now => now.sessions},
   {label: 'Watches', format: count, read: now => now.watches},
   {label: 'Nodes', format: count, read: now => now.nodes},
-  {label: 'Data', format: bytes, read: now => now.data_bytes},
-].map(figure => ({...figure, history: []}));
+  {label: 'Data', format: bytes, base: 2, read: now => now.data_bytes},
+].map(figure => ({least: 2, ...figure, span, history: []}));
 
 let previous = null;
 
@@ -29,21 +30,14 @@ export function showFigures(overview) {
   // A restart sets the totals back.
   const before = previous?.uptime_seconds < overview.uptime_seconds ? previous : null;
   previous = overview;
-  const create = figure => html('li', 'figure', html('span', '', figure.label), html('strong'),
-    svg('svg', {viewBox: '0 0 100 24', preserveAspectRatio: 'none', 'aria-hidden': true}, svg('polygon'), svg('polyline')));
+  const now = performance.now() / 1000;
+  const create = figure => html('li', 'figure', html('span', '', figure.label), html('strong'), createChart());
   reconcile(byId('figures'), figures, figure => figure.label, create, (tile, figure) => {
     const value = figure.read(overview, before);
-    // A rate has no value at the first look, which is not a rate of zero.
-    if (before || value !== null) figure.history = [...figure.history, value ?? 0].slice(-keptSamples);
+    // A rate has no value at the first look, and an idle server no latency. Neither is zero.
+    if (value !== null) figure.history.push([now, value]);
+    figure.history = figure.history.filter(([at]) => now - at <= span);
     setText(tile.querySelector('strong'), value === null ? '–' : figure.format(value));
-    const line = points(figure.history);
-    tile.querySelector('polyline').setAttribute('points', line);
-    tile.querySelector('polygon').setAttribute('points', `0,24 ${line} 100,24`);
+    drawChart(tile.lastChild, figure.history.map(([at, value]) => [now - at, value]), figure);
   });
-}
-
-function points(history) {
-  const values = history.length > 1 ? history : [history[0] ?? 0, history[0] ?? 0];
-  const top = Math.max(...values) || 1;
-  return values.map((value, i) => `${100 * i / (values.length - 1)},${23 - 20 * value / top}`).join(' ');
 }

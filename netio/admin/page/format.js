@@ -10,7 +10,7 @@ export const rate = n => `${count(n)}/s`;
 export const percent = share => `${Math.round(share * 100)}%`;
 
 export function duration(seconds) {
-  const units = [[86400, 'd'], [3600, 'h'], [60, 'min'], [1, 's'], [1e-3, 'ms'], [1e-6, 'µs']];
+  const units = [[86400, 'd'], [3600, 'h'], [60, 'min'], [1, 's'], [1e-3, 'ms'], [1e-6, 'µs'], [1e-9, 'ns']];
   return scaled(seconds, units);
 }
 
@@ -19,7 +19,7 @@ export const bytes = n => scaled(n, [[2 ** 30, 'GiB'], [2 ** 20, 'MiB'], [2 ** 1
 function scaled(value, units) {
   const [size, unit] = units.find(([size]) => value >= size) ?? units.at(-1);
   const n = value / size;
-  return `${n.toFixed(n < 10 && !Number.isInteger(n) ? 1 : 0)} ${unit}`;
+  return `${n.toFixed(n < 10 && !Number.isInteger(Number(n.toFixed(1))) ? 1 : 0)} ${unit}`;
 }
 
 export const clock = date => clockFace.format(date);

@@ -1,10 +1,13 @@
 import {showChain} from './chain.js';
+import {detailPath, showDetail, showGone} from './detail.js';
 import {byId, html, reconcile, setText} from './dom.js';
 import {showFigures} from './figures.js';
 import {clock, duration, instant, whole} from './format.js';
+import {offerNodes} from './nodes.js';
 import {flatten, showTree} from './tree.js';
 
 const pollMillis = 500;
+const idleMillis = 50;
 const patienceMillis = 5000;
 
 let paused = false;
@@ -13,11 +16,11 @@ let lastHeard = null;
 // poll asks nothing of the server while the tab is hidden or the page is paused.
 async function poll(path, show, failed = () => {}) {
   for (;;) {
-    if (!paused && !document.hidden) {
-      const answer = await ask(path);
+    if (!paused && !document.hidden && path()) {
+      const answer = await ask(path());
       if (!paused) answer ? show(answer) : failed();
     }
-    await new Promise(resolve => setTimeout(resolve, pollMillis));
+    await new Promise(resolve => setTimeout(resolve, path() ? pollMillis : idleMillis));
   }
 }
 
@@ -41,6 +44,7 @@ function showOverview(overview) {
   showChain(overview);
   showTree(overview.actors);
   showEvents(overview.events);
+  offerNodes(overview.no_browsing);
 }
 
 function showLoss() {
@@ -64,7 +68,19 @@ function trouble(overview) {
   return `${overview.role === 'looking' ? 'Not serving' : 'Not ready'}: ${overview.unready}`;
 }
 
+// showSwitch leads to the other members' pages, as far as they can be reached.
+function showSwitch(members) {
+  byId('switch').hidden = members.length < 2;
+  reconcile(byId('switch'), members, member => member.id, member => html('li', '', html('a', '', member.id)), ({firstChild: link}, member) => {
+    link.className = `${member.role}${member.self ? ' self' : ''}`;
+    link.title = `Server ${member.id}, ${member.role}${member.self || member.admin ? '' : ': its page cannot be reached from here'}`;
+    if (member.admin) link.href = `${member.admin}/`;
+    else link.removeAttribute('href');
+  });
+}
+
 function showMembers(members) {
+  showSwitch(members);
   const create = () => html('li', '',
     html('div', 'title', html('strong'), html('span', 'role')), html('div', 'position'), html('div', 'address'));
   reconcile(byId('members'), members, member => `${member.id} ${member.role}`, create, (card, member) => {
@@ -77,13 +93,13 @@ function showMembers(members) {
 }
 
 function position(member) {
-  if (member.role === 'looking') return 'not in a quorum';
+  if (member.role === 'looking') return member.note || 'not in a quorum';
   const known = [
     member.epoch !== undefined && `epoch ${member.epoch}`,
     member.zxid && `zxid ${member.zxid}`,
     member.lag !== undefined && member.role !== 'leader' && `lag ${whole(member.lag)}`,
   ];
-  return known.filter(Boolean).join(' · ') || member.note;
+  return [...known, member.note].filter(Boolean).join(' · ');
 }
 
 function showEvents(events) {
@@ -104,5 +120,6 @@ byId('pause').addEventListener('click', ({target}) => {
   setText(target, paused ? 'Paused' : 'Live');
 });
 
-poll('overview', showOverview, showLoss);
-poll('members', showMembers);
+poll(() => 'overview', showOverview, showLoss);
+poll(() => 'members', showMembers);
+poll(detailPath, showDetail, showGone);

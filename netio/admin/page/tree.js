@@ -1,9 +1,12 @@
 // The supervision tree, as a table.
+import {openDetail} from './detail.js';
 import {byId, html, reconcile, setText} from './dom.js';
 import {count, duration, percent, rate, whole} from './format.js';
 
 const collapsed = new Set();
 let latest = null;
+// order is the field that the rows are sorted by, or '' for the tree.
+let order = '';
 
 // flatten lists a tree's actors, parents first. Siblings may share a name, so
 // each row's key also holds its place among its namesakes.
@@ -23,14 +26,20 @@ export function flatten(actor, parent = null, namesakes = 0) {
 
 export function showTree(root) {
   latest = root;
-  reconcile(byId('tree'), visible(flatten(root)), row => row.key, createRow, updateRow);
+  const rows = order ? sorted(flatten(root)) : visible(flatten(root));
+  byId('actors').classList.toggle('sorted', Boolean(order));
+  reconcile(byId('tree'), rows, row => row.key, createRow, updateRow);
 }
 
+const wanted = () => byId('filter').value.trim().toLowerCase();
+
+const isWanted = ({actor}) => `${actor.name} ${actor.state ?? ''}`.toLowerCase().includes(wanted());
+
+const sorted = rows => rows.filter(isWanted).sort((a, b) => b.actor[order] - a.actor[order]);
+
 function visible(rows) {
-  const wanted = byId('filter').value.trim().toLowerCase();
-  if (!wanted) return rows.filter(row => !ancestors(row).some(({key}) => collapsed.has(key)));
-  const matches = rows.filter(({actor}) => `${actor.name} ${actor.state ?? ''}`.toLowerCase().includes(wanted));
-  const shown = new Set(matches.flatMap(row => [row, ...ancestors(row)]));
+  if (!wanted()) return rows.filter(row => !ancestors(row).some(({key}) => collapsed.has(key)));
+  const shown = new Set(rows.filter(isWanted).flatMap(row => [row, ...ancestors(row)]));
   return rows.filter(row => shown.has(row));
 }
 
@@ -43,19 +52,22 @@ function createRow(row) {
     if (!collapsed.delete(row.key)) collapsed.add(row.key);
     showTree(latest);
   });
-  const name = html('td', 'name', toggle, html('span'));
-  name.style.setProperty('--depth', row.depth);
+  const name = html('td', 'name', toggle, html('button', 'link'));
   const state = html('td', 'state', html('span', 'flag'), html('span', 'line'), html('span', 'failure'));
-  return html('tr', '', name, html('td'), html('td'), html('td'), html('td', 'busy'), html('td'), state);
+  const tr = html('tr', '', name, html('td'), html('td'), html('td'), html('td', 'busy'), html('td'), state);
+  tr.style.setProperty('--depth', row.depth);
+  return tr;
 }
 
-function updateRow(tr, {actor, key}) {
+function updateRow(tr, {actor, key, path}) {
   const [name, mailbox, processed, speed, busy, restarts, state] = tr.children;
   tr.classList.toggle('stuck', Boolean(actor.stuck_seconds));
   tr.classList.toggle('folded', Boolean(actor.folded));
   name.firstChild.disabled = actor.children.length === 0;
   name.firstChild.setAttribute('aria-expanded', !collapsed.has(key));
   setText(name.lastChild, actor.folded ? `${actor.kind} × ${whole(actor.folded)} more` : actor.name);
+  name.lastChild.disabled = !actor.id;
+  name.lastChild.onclick = () => openDetail(actor.id, path);
   setNumber(mailbox, actor.mailbox, count);
   setNumber(processed, actor.processed, count);
   setNumber(speed, actor.rate, rate);
@@ -81,3 +93,12 @@ function setNumber(cell, value, format) {
 }
 
 byId('filter').addEventListener('input', () => latest && showTree(latest));
+
+const headings = byId('actors').querySelectorAll('[data-order]');
+for (const heading of headings) {
+  heading.addEventListener('click', () => {
+    order = heading.dataset.order;
+    for (const other of headings) other.setAttribute('aria-pressed', other === heading);
+    if (latest) showTree(latest);
+  });
+}
