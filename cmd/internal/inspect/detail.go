@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"io"
 	"slices"
 	"strconv"
 	"strings"
@@ -61,9 +60,6 @@ var strategies = map[string]string{
 	"escalate": "its parent fails too",
 	"restart":  "it is replaced, and keeps its mailbox",
 }
-
-// WriteDetail prints one actor.
-func WriteDetail(w io.Writer, d report.ActorDetail) error { return writeLines(w, renderDetail(d)) }
 
 func renderDetail(d report.ActorDetail) []string {
 	runs := "on a goroutine of its own"
