@@ -112,7 +112,7 @@ func (h *Server) start(processors []extend.Processor) error {
 	return h.startHTTP(mon, secrets)
 }
 
-func (h *Server) startHTTP(source admin.Source, s secrets) (err error) {
+func (h *Server) startHTTP(source *monitor.Monitor, s secrets) (err error) {
 	a := h.config.Admin
 	if a.Enabled {
 		opts := admin.Options{
@@ -126,6 +126,7 @@ func (h *Server) startHTTP(source admin.Source, s secrets) (err error) {
 		if h.admin, err = admin.Start(source, opts); err != nil {
 			return fmt.Errorf("admin.serverPort: %w", err)
 		}
+		source.SetAdminURL(h.admin.URL())
 	}
 	if a.Prometheus {
 		return h.startMetrics(source, s.metrics)

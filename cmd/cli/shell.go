@@ -1,12 +1,7 @@
 package cli
 
 import (
-	"cmp"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
-	"fmt"
-	"io"
 	"os"
 	"os/signal"
 	"path/filepath"
@@ -25,11 +20,7 @@ type shellFlags struct {
 	sessionTimeout time.Duration
 	maxRequest     int
 	readOnly       bool
-	digest, sasl   string
-	useKerberos    bool
-	kerberos       client.Kerberos
-	tls            bool
-	ca, cert, key  string
+	access         accessFlags
 }
 
 func shellCommands() []*cobra.Command { return []*cobra.Command{shellCommand(false)} }
@@ -52,23 +43,13 @@ func shellCommand(asZkCli bool) *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.SetInterspersed(false) // what follows the command is the command's
-	flags.StringVar(&f.options.Servers, "server", cmp.Or(os.Getenv("TROUPE_SERVER"), "127.0.0.1:2181"), "connect string: `HOST:PORT,...[/chroot]`, or $TROUPE_SERVER")
+	flags.StringVar(&f.options.Servers, "server", defaultServers(), "connect string: `HOST:PORT,...[/chroot]`, or $TROUPE_SERVER")
 	flags.BoolVar(&f.options.JSON, "json", false, "print results and errors as lines of JSON")
 	flags.DurationVar(&f.options.Timeout, "timeout", 4*time.Second, "how long to look for a server")
 	flags.DurationVar(&f.sessionTimeout, "session-timeout", 10*time.Second, "the session timeout to ask for")
 	flags.IntVar(&f.maxRequest, "max-request", 1<<20-1, "the servers' jute.maxbuffer, in `BYTES`")
 	flags.BoolVar(&f.readOnly, "read-only", false, "accept a server that has no quorum")
-	flags.StringVar(&f.digest, "digest", "", "log in as `USER` under the digest scheme; the password is $TROUPE_PASSWORD, or asked for")
-	flags.StringVar(&f.sasl, "sasl", "", "log in as `USER` with SASL DIGEST-MD5; the password as for --digest")
-	flags.BoolVar(&f.useKerberos, "kerberos", false, "log in with the Kerberos tickets of kinit; the next three flags imply it")
-	flags.StringVar(&f.kerberos.Principal, "principal", "", "log in as this Kerberos `PRINCIPAL`")
-	flags.StringVar(&f.kerberos.Keytab, "keytab", "", "the `FILE` with that principal's keys, to do without kinit")
-	flags.StringVar(&f.kerberos.Service, "server-principal", "", "the servers' `PRINCIPAL`, if it is not zookeeper/_HOST")
-	flags.BoolVar(&f.tls, "tls", false, "use TLS; --ca and --cert imply it")
-	flags.StringVar(&f.ca, "ca", "", "trust the authorities in this PEM `FILE` instead of the system's")
-	flags.StringVar(&f.cert, "cert", "", "present the certificate in this PEM `FILE`")
-	flags.StringVar(&f.key, "key", "", "the PEM `FILE` with its key, if --cert has none")
-	cmd.MarkFlagsMutuallyExclusive("digest", "sasl")
+	f.access.add(cmd)
 	return cmd
 }
 
@@ -117,61 +98,6 @@ func (f *shellFlags) clientOptions(cmd *cobra.Command) ([]client.Option, error) 
 	if f.readOnly {
 		options = append(options, client.WithReadOnly())
 	}
-	if f.tls || f.ca+f.cert+f.key != "" {
-		config, err := f.tlsConfig()
-		if err != nil {
-			return nil, err
-		}
-		options = append(options, client.WithTLS(config))
-	}
-	if f.useKerberos || f.kerberos != (client.Kerberos{}) {
-		if f.sasl != "" {
-			return nil, errors.New("--sasl logs in with a password; leave it out to use Kerberos")
-		}
-		options = append(options, client.WithKerberos(f.kerberos))
-	}
-	if f.digest+f.sasl == "" {
-		return options, nil
-	}
-	logIn, user := client.WithDigest, f.digest
-	if f.sasl != "" {
-		logIn, user = client.WithSASL, f.sasl
-	}
-	password, err := askPassword(user, cmd.ErrOrStderr())
-	return append(options, logIn(user, password)), err
-}
-
-// askPassword keeps the password off the command line, where others can see it.
-func askPassword(user string, prompt io.Writer) (string, error) {
-	if password, ok := os.LookupEnv("TROUPE_PASSWORD"); ok {
-		return password, nil
-	}
-	if !onTerminal(os.Stdin) {
-		return "", errors.New("there is no terminal to ask for a password on: set TROUPE_PASSWORD")
-	}
-	fmt.Fprintf(prompt, "Password for %s: ", user)
-	defer fmt.Fprintln(prompt)
-	password, err := term.ReadPassword(int(os.Stdin.Fd()))
-	return string(password), err
-}
-
-func (f *shellFlags) tlsConfig() (*tls.Config, error) {
-	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if f.ca != "" {
-		pem, err := os.ReadFile(f.ca)
-		if err != nil {
-			return nil, fmt.Errorf("--ca: %w", err)
-		}
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("--ca: %s holds no PEM certificate", f.ca)
-		}
-	}
-	if f.cert+f.key != "" {
-		pair, err := tls.LoadX509KeyPair(f.cert, cmp.Or(f.key, f.cert))
-		if err != nil {
-			return nil, fmt.Errorf("--cert and --key: %w", err)
-		}
-		config.Certificates = []tls.Certificate{pair}
-	}
-	return config, nil
+	access, err := f.access.clientOptions(cmd)
+	return append(options, access...), err
 }

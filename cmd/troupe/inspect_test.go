@@ -60,6 +60,8 @@ func TestActorsNamesTheStuckOneAndFoldsACrowd(t *testing.T) {
 	p.await(`(?s)└─ connection × 28 more.*is stuck`)
 	p.await(`moody.*last failure: .*\\x1b\[2Jboom`)
 	run(t, "actors", "--admin", server.AdminAddr(), "--dot").await(`(?s)^digraph actors .*STUCK.*color=red`)
+	run(t, "actors", "--admin", server.AdminAddr(), "final").await(`(?s)actor +peer/standalone/final\n.*escalate.*\*processor.work +\d`)
+	run(t, "actors", "--admin", server.AdminAddr(), "--sort", "busy").await(`^ACTOR.*\npeer/\S*moody`)
 	var root report.Actor
 	if expect.OK(t, json.Unmarshal([]byte(run(t, "actors", "--admin", server.AdminAddr(), "--json").out.String()), &root)); root.Name != "peer" {
 		t.Errorf("the root is %q", root.Name)
@@ -86,15 +88,20 @@ func TestStatusFindsTheOtherMembers(t *testing.T) {
 	first := strings.Replace(ensemble.Addrs()[0], "127.0.0.1", "localhost", 1)
 	args := []string{"status", "--timeout", patience.String(), "--server", first}
 	p := run(t, args...)
-	p.await(`^ID .*\n 1  ` + first + ` .*\n 2 .* unreachable .*refused\n 3 .*\n 4 .* observer .*\n$`)
+	p.await(`^ID .*\n 1  ` + first + ` .*\n 2 .* unreachable .*refused\n 3 .*\n 4 .* observer .*\nwarning: 3 of 4 known to be ready\n$`)
 	p.await(fmt.Sprintf(`\n %d .* leader +\d+ +0x[0-9a-f]{9} +0 `, leader.ID()))
+
+	if p = command(t, t.TempDir(), append(args, "--whole")...); p.Run() == nil || p.ProcessState.ExitCode() != 2 {
+		t.Errorf("with --whole it ended with %v", p.ProcessState)
+	}
 
 	expect.OK(t, ensemble.StopPeer(3))
 	p.eventually("the loss of the quorum", func() bool { return ensemble.Peer(1).Role() == peer.Looking })
 	p = command(t, t.TempDir(), append(args, "--json")...)
 	failed := p.Run() != nil
 	var status inspect.Status
-	if expect.OK(t, json.Unmarshal([]byte(p.out.String()), &status)); !failed || status.Writable || status.Members[0].Role != "looking" {
+	if expect.OK(t, json.Unmarshal([]byte(p.out.String()), &status)); !failed || status.Writable || status.Members[0].Role != "looking" ||
+		status.Members[0].Reason == "" || status.Unlisted == "" {
 		t.Errorf("without a quorum it said: %s", &p.out)
 	}
 }

@@ -98,6 +98,7 @@ type Server struct {
 	http     *http.Server
 	listener net.Listener
 	cancel   context.CancelFunc
+	scheme   string
 	// running counts the accept loop and the open connections.
 	running sync.WaitGroup
 }
@@ -119,7 +120,10 @@ func Start(src Source, opts Options) (*Server, error) {
 		return nil, fmt.Errorf("cannot open the admin port: %w", err)
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	s := &Server{listener: listener, cancel: cancel}
+	s := &Server{listener: listener, cancel: cancel, scheme: "http"}
+	if opts.HTTPS.Credentials != nil && !opts.HTTPS.AlsoPlain {
+		s.scheme = "https"
+	}
 	s.http = &http.Server{
 		Handler:        handler,
 		ReadTimeout:    readTimeout,
@@ -155,6 +159,14 @@ func (s *Server) Addr() string {
 		return ""
 	}
 	return s.listener.Addr().String()
+}
+
+// URL is Addr with its scheme, or "".
+func (s *Server) URL() string {
+	if s == nil {
+		return ""
+	}
+	return s.scheme + "://" + s.Addr()
 }
 
 // Close frees the port, cuts the connections and waits for their handlers.

@@ -30,7 +30,7 @@ func (b *browser) refusal(r *http.Request) string {
 	switch {
 	case !b.enabled:
 		return "Browsing nodes is off: start the server with admin.browseNodes=true."
-	case !from.Addr().IsLoopback() || !isLocalName(r.Host) || r.Header.Get("X-Forwarded-For")+r.Header.Get("Forwarded") != "":
+	case !from.Addr().IsLoopback() || !isLocalName(r.Host, "") || r.Header.Get("X-Forwarded-For")+r.Header.Get("Forwarded") != "":
 		return "Nodes can be browsed only from the server's own machine, or through ssh -L."
 	}
 	return ""

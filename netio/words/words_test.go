@@ -32,6 +32,13 @@ func serve(t *testing.T, src report.Source) string {
 }
 
 // In testdata/formats a $ ends each line, to show blanks and missing newlines.
+func TestAWordThatIsNotAllowedIsRefusedWithoutItsArgument(t *testing.T) {
+	allowed, _ := words.ParseWhitelist("srvr", false)
+	if got := string(words.Answer(reporttest.Leader(), allowed, []byte("stmk"))); allowed.Length([]byte("stmk")) != 4 || !strings.Contains(got, "not in the whitelist") {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestFormats(t *testing.T) {
 	src := reporttest.Leader()
 	datadriven.RunTest(t, "testdata/formats", func(_ *testing.T, d *datadriven.TestData) string {

@@ -175,5 +175,57 @@ func TestPageShowsAStuckActorAndKeepsTextAsText(t *testing.T) {
 	if width := page.evaluate(`String(document.documentElement.scrollWidth)`); width != "390" {
 		t.Errorf("on a narrow screen the page is %s wide", width)
 	}
+	if edge := page.evaluate(`String([...document.querySelectorAll('#tree td')].every(td => td.getBoundingClientRect().right <= 390))`); edge != "true" {
+		t.Error("on a narrow screen some of an actor's row is out of sight")
+	}
+	page.evaluate(`(filter.value = '', filter.dispatchEvent(new Event('input')), '')`)
 	page.save("narrow")
+}
+
+// click clicks the first of the selected elements that has this text, once there is one.
+func (b tab) click(selector, text string) {
+	b.t.Helper()
+	b.await(selector, `(^|\|)`+regexp.QuoteMeta(text)+`($|\|)`)
+	b.evaluate(fmt.Sprintf(`([...document.querySelectorAll(%q)].find(e => e.textContent === %q).click(), '')`, selector, text))
+}
+
+func TestPageBrowsesNodesShowsAnActorAndSwitchesMembers(t *testing.T) {
+	const markup = `<img src=x id=injected>`
+	e, leader, follower := start(t, peer.EnsembleOptions{})
+	keepBusy(t, e)
+	session := connect(t, leader)
+	_, err := session.Create(t.Context(), "/"+markup, []byte(markup))
+	expect.OK(t, err)
+	_, err = session.Create(t.Context(), "/"+markup+"/secret", []byte("hidden"), client.WithACL(client.DigestACL("u", "p", client.PermAll)))
+	expect.OK(t, err)
+
+	page := openPage(t, leader)
+	page.await(".figure:first-child .chart span", `^[\d.,k]+/s\|[\d.,k]+/s\|0\|−60 s\|−30 s\|now$`)
+	page.click("#visit:not([hidden]) button", "Read")
+	page.click("#node-children .link", markup)
+	page.await("#node-value", "^"+markup+"$")
+	page.await("#node-acl", "^world:anyone:cdrwa$")
+	page.click("#node-children .link", "secret")
+	page.await("#node-error", ".")
+	page.await("#node-value", "^$")
+	page.evaluate(`(Object.entries({scheme: 'digest', user: 'u', password: 'p'}).forEach(([k, v]) => visit.elements[k].value = v),
+		visit.elements.scheme.dispatchEvent(new Event('change')), '')`)
+	page.click("#visit button", "Read")
+	page.await("#node-value", "^hidden$")
+	page.await("#node-stat td", `dataLength\|6`)
+	page.await("#injected", "^$")
+
+	page.click("#actors th button", "Busy")
+	page.await("#tree tr:first-child .name", "^sync$")
+	page.save("nodes")
+	page.click("#tree .link", "final")
+	page.await("#detail[open] #detail-work td", `\*processor.work\|[1-9]`)
+	page.await("#detail-facts", "escalate")
+	page.save("detail")
+	page.click("#detail button", "Close")
+
+	page.await("#switch a[href]", fmt.Sprint(follower.ID()))
+	target := page.evaluate(fmt.Sprintf(`document.querySelectorAll('#switch a')[%d].href`, follower.ID()-1))
+	expect.OK(t, chromedp.Do(page.ctx, chromedp.Navigate(target)))
+	page.await("#identity", fmt.Sprintf("^server %d ", follower.ID()))
 }
