@@ -181,7 +181,7 @@ func TestMetrics(t *testing.T) {
 func TestMembers(t *testing.T) {
 	allowed, _ := words.ParseWhitelist("", false)
 	other := reporttest.Leader()
-	other.Change(func(s *reporttest.State) { s.Stats.Zxid += 6 })
+	other.Change(func(s *reporttest.State) { s.Settings.ServerID, s.Stats.Zxid = 1, s.Stats.Zxid+6 })
 	leader := reporttest.Listen(t, func(request []byte) []byte { return words.Answer(other, allowed, request) })
 	mute := reporttest.Listen(t, func([]byte) []byte { return nil })
 	f := start(t, admin.Options{})
