@@ -128,7 +128,7 @@ func (s *script) status() error {
 		at.Host = "127.0.0.1"
 	}
 	fmt.Fprintf(s.Out, "Client port found: %d. Client address: %s. Client SSL: false.\n", at.Port, at.Host)
-	seen := words.Survey(context.Background(), []string{at.String()}, statusLimit)[0]
+	seen := words.Surveyor{Timeout: statusLimit}.Survey(context.Background(), []string{at.String()})[0]
 	if seen.Err == nil && seen.Role != zab.Looking {
 		fmt.Fprintln(s.Out, "Mode:", seen.Role)
 		return nil
