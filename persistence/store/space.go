@@ -63,9 +63,11 @@ func (s *Store) Needs(applied zab.Zxid) (Needs, error) {
 	}
 	at, size := s.LastSnapshot()
 	// grown is what a snapshot would free, and the most by which it can exceed the last.
-	var grown int64
+	// logged is what it will be once all is applied.
+	var logged, grown int64
 	if s.opts.Retain > 0 {
-		grown = max(log.BytesAfter(at)-log.BytesAfter(applied), 0)
+		logged = log.BytesAfter(at)
+		grown = max(logged-log.BytesAfter(applied), 0)
 	}
 	data, logs := s.spaceOf(s.opts.DataDir), s.spaceOf(s.opts.LogDir)
 	written, writing := s.snapshotBytes.Load(), s.snapshotting.Load()
@@ -83,11 +85,10 @@ func (s *Store) Needs(applied zab.Zxid) (Needs, error) {
 	needs := Needs{Snapshot: log.History().Base > at}
 	if short {
 		s.warnOfSpace(tight)
-		useful := fits && grown >= leastLog
-		needs.Snapshot = needs.Snapshot || useful && grown >= room
-		needs.Wait = useful && room < tight.low/8
+		needs.Wait = fits && logged >= leastLog && room-(logged-grown) < tight.low/8
+		needs.Snapshot = needs.Snapshot || fits && grown >= leastLog && (grown >= room || needs.Wait)
 	}
-	needs.Snapshot = !writing && (needs.Snapshot || needs.Wait || !s.opts.LongLog && grown >= max(logFloor, logFactor*size)/100*s.eagerness)
+	needs.Snapshot = !writing && (needs.Snapshot || !s.opts.LongLog && grown >= max(logFloor, logFactor*size)/100*s.eagerness)
 	if !short || s.opts.Retain == 0 {
 		return needs, nil
 	}
