@@ -95,7 +95,7 @@ func (h *Server) start(processors []extend.Processor) error {
 		return err
 	}
 	// Behind the ports, so that an Apache server which still holds them stops it.
-	if err := h.importApache(opts.Member.Store); err != nil {
+	if err := h.importApache(&opts); err != nil {
 		return err
 	}
 	st := stage.New(stage.Env{Log: h.log, Metrics: h.figures})

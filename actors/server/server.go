@@ -34,6 +34,8 @@ type Listener = connection.Listener
 type Options struct {
 	Member quorum.Options
 	Settings
+	// Imported, if set, is the tree from which the store's snapshot was just written.
+	Imported *tree.Tree
 	// Listeners pass to the server, which closes them in Stop, or if Start fails.
 	Listeners []Listener
 	// Network, if set, binds the plain client port anew when a reconfig moves it.
@@ -72,6 +74,8 @@ func Start(st *stage.Stage, opts Options) (*Server, error) {
 		Settings: opts.WithDefaults(opts.Member.Timing.Tick), Tree: tree.New(),
 		Self: opts.Member.Self, Tick: opts.Member.Timing.Tick, Suspicion: opts.Member.Timing.Suspicion, Reconfig: opts.Member.Reconfig,
 	}
+	shared.Tree.Preload(opts.Imported)
+	opts.Imported = nil // or it would outlive a SNAP
 	opts.Member.Published = cmp.Or(opts.Member.Published, new(status.Published))
 	s := &Server{stage: st, published: opts.Member.Published}
 	users, err := extension.New(opts.Processors, extension.Options{

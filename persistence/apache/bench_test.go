@@ -13,7 +13,7 @@ import (
 	"github.com/troupe-zk/troupe/persistence/vfs"
 )
 
-// This is all that a first start does, the load that follows the import included.
+// This is all that a first start does, up to the tree that it serves.
 func BenchmarkImportAMillion(b *testing.B) {
 	const parents, children = 100, 10_000
 	builder, value, dir := tree.NewBuilder(), make([]byte, 100), b.TempDir()
@@ -25,9 +25,9 @@ func BenchmarkImportAMillion(b *testing.B) {
 	}
 	expect.OK(b, Export(vfs.OS{}, dir, &Data{Tree: builder.Finish(zab.NewZxid(1, 1))}, func(int64) {}))
 	for b.Loop() {
-		into := store.Options{DataDir: dir}
-		expect.OK(b, Import(Options{Dirs: Dirs{FS: vfs.OS{}, DataDir: dir}}, into))
-		s, err := store.Open(into, tree.New().Restore)
+		into, served := store.Options{DataDir: dir}, tree.New()
+		expect.OK(b, Import(Options{Dirs: Dirs{FS: vfs.OS{}, DataDir: dir}, Imported: served.Preload}, into))
+		s, err := store.Open(into, served.Restore)
 		expect.OK(b, err)
 		expect.OK(b, s.Close())
 		expect.OK(b, os.RemoveAll(filepath.Join(dir, store.Folder)))

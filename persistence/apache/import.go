@@ -139,10 +139,13 @@ func importInto(s *store.Store, opts Options, log zerolog.Logger, mark string, a
 		Blank: again || t.Applied() == 0,
 	}
 	log.Info().Int("nodes", t.Counts().Nodes).Msg("writing the imported data")
-	if err := offline.Install(s, t, meta, func(int64) {}); err != nil {
+	if err := offline.InstallCopy(s, t, meta); err != nil {
 		return err
 	}
 	log.Info().Int("nodes", t.Counts().Nodes).Int("sessions", t.Counts().Sessions).Stringer("zxid", t.Applied()).
 		Stringer("took", time.Since(began).Round(time.Millisecond)).Msg("imported Apache ZooKeeper's data")
+	if opts.Imported != nil {
+		opts.Imported(t)
+	}
 	return nil
 }

@@ -21,6 +21,8 @@ type Options struct {
 	Ensemble bool
 	// Progress, if set, hears how far into a file the reading is.
 	Progress func(path string, done, total int64)
+	// Imported, if set, is given the tree that Import has stored.
+	Imported func(*tree.Tree)
 }
 
 // Data is all that one server stores.

@@ -1,6 +1,7 @@
 package apache
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
@@ -20,8 +21,8 @@ import (
 // a node may lack its parent, its session or its ACL.
 type state struct {
 	nodes map[string]*tree.Node
-	// pages hold the nodes in the order in which they came, which puts nearly all
-	// behind their parents. A removed one has no path.
+	// pages hold the nodes in the order in which they came, and are far quicker to go
+	// through than the map. A removed one has no path.
 	pages [][]tree.Node
 	// lastParent spares most nodes a lookup, since siblings come together.
 	lastParent *tree.Node
@@ -141,11 +142,26 @@ func (s *state) build(at zab.Zxid) (*tree.Tree, error) {
 			return nil, err
 		}
 	}
-	// A node comes before its parent if the log deleted that and made it again.
-	var waiting []*tree.Node
+	// By age nearly every node follows its parent, and children come in the order that
+	// the tree keeps them in, which also spares later loads a sort.
+	type aged struct {
+		czxid zab.Zxid
+		node  *tree.Node
+	}
+	byAge := make([]aged, 0, len(s.pages)*pageNodes)
 	for n := range s.all {
-		if b.AddNode(*n) != nil {
-			waiting = append(waiting, n)
+		byAge = append(byAge, aged{n.Czxid, n})
+	}
+	slices.SortFunc(byAge, func(a, b aged) int {
+		if a.czxid != b.czxid {
+			return cmp.Compare(a.czxid, b.czxid)
+		}
+		return strings.Compare(a.node.Path, b.node.Path)
+	})
+	var waiting []*tree.Node
+	for _, a := range byAge {
+		if b.AddNode(*a.node) != nil {
+			waiting = append(waiting, a.node)
 		}
 	}
 	// A path sorts behind its parent's, which is its prefix.

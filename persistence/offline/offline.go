@@ -63,6 +63,16 @@ func Replay(s *store.Store, t *tree.Tree, progress func(records int64)) error {
 // proves what it wrote by loading that back into t. progress hears how many bytes
 // have been written.
 func Install(s *store.Store, t *tree.Tree, meta store.Meta, progress func(bytes int64)) error {
+	return install(s, t, meta, progress, t.Restore)
+}
+
+// InstallCopy is Install for a tree whose source stays. Like a server with its own
+// snapshots, it verifies only the checksums, which takes a fraction of the time.
+func InstallCopy(s *store.Store, t *tree.Tree, meta store.Meta) error {
+	return install(s, t, meta, func(int64) {}, Skip)
+}
+
+func install(s *store.Store, t *tree.Tree, meta store.Meta, progress func(bytes int64), prove store.Restore) error {
 	staging, err := s.Stage(t.Applied())
 	if err != nil {
 		return err
@@ -71,7 +81,7 @@ func Install(s *store.Store, t *tree.Tree, meta store.Meta, progress func(bytes 
 		staging.Abort()
 		return err
 	}
-	return staging.Commit(meta, t.Restore)
+	return staging.Commit(meta, prove)
 }
 
 // WriteImage writes t's image. progress hears how many bytes have been written.

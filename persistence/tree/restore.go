@@ -18,9 +18,18 @@ import (
 	"github.com/troupe-zk/troupe/messages/zab"
 )
 
+// Preload gives the next Restore the tree from which its image was just written, so
+// that it need not read that. If it is at another zxid, or nil, it is ignored.
+func (t *Tree) Preload(source *Tree) { t.preloaded = source }
+
 // Restore replaces the state with an image, or with the empty state if that is nil.
 // After an error the tree is unusable until the next Restore.
 func (t *Tree) Restore(at zab.Zxid, image io.Reader) error {
+	source := t.preloaded
+	if t.preloaded = nil; source != nil && image != nil && source.Applied() == at {
+		t.replace(at, source.state)
+		return nil
+	}
 	// The old state goes first, so that two large trees never share the memory.
 	s := emptyState()
 	if image != nil {

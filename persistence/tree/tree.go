@@ -32,6 +32,8 @@ type Tree struct {
 	sync.RWMutex
 	*state
 	applied atomic.Uint64
+	// preloaded is for the next Restore.
+	preloaded *Tree
 }
 
 // state is all that Restore replaces.

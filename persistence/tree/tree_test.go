@@ -223,3 +223,18 @@ func BenchmarkRestoreAMillion(b *testing.B) {
 		restored(b, 1, bytes.NewReader(image))
 	}
 }
+
+func TestAPreloadedTreeStandsInForOneImageAtItsZxid(t *testing.T) {
+	source, tree := New(), New()
+	change(t, source, txn.Change{Op: jute.OpCreate, Path: "/a"})
+	tree.Preload(source)
+	if tree.Restore(2, strings.NewReader("unread")) == nil {
+		t.Error("it stood in for an image at another zxid")
+	}
+	if tree.Preload(source); tree.Restore(1, strings.NewReader("unread")) != nil || tree.Digest() != source.Digest() {
+		t.Error("it was not taken")
+	}
+	if tree.Restore(1, strings.NewReader("unread")) == nil {
+		t.Error("it was taken twice")
+	}
+}
