@@ -176,7 +176,7 @@ set -v 7 /cli stale
 ls /cli
 quit
 `, zkCli(0)...),
-		`^Created /cli/job-0000000000$`, `type:NodeDataChanged path:/cli/box$`, `^Quota has exceeded : /cli/one-too-many$`,
+		`^Created /cli/job-0000000000$`, `type:NodeDataChanged path:/cli/box zxid: \d+$`, `^Quota has exceeded : /cli/one-too-many$`,
 		`^'digest,'bob:`, `^digest: bob$`, `^\[/cli/here\]$`, `^4$`, `Output stat for /cli count=5,bytes=10`,
 		`^server.3=127.0.0.1:\d+:\d+:participant;127.0.0.1:\d+$`, `^version No is not valid : /cli$`, `^\[box, brief, here, job-0000000000\]$`)
 	replaceLeader(t, c)

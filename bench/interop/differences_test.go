@@ -23,7 +23,6 @@ type difference struct {
 func TestDifferences(t *testing.T) {
 	apache, troupe := bothServers(t, cluster.Options{})
 	pin(t, apache, troupe, []difference{
-		{"catchUpChecksACL", "Apache's setWatches tells of changes to nodes that the caller may not read", catchUpChecksACL, "NodeCreated OK", "OK"},
 		{"wrongPassword", "in Apache anyone who knows a session's id can cut its connection", wrongPassword, closed, "OK"},
 		{"clientFromTheFuture", "Apache hangs up for ever on a client that saw a zxid which the server has lost", clientFromTheFuture, closed, "37 bytes, timeout 0, session 0, read-only false"},
 		{"truncatedWrite", "Apache logs nothing for a write that it cannot read, and so a follower never answers one", truncatedWrite, "MarshallingError, 0 zxids", "MarshallingError, 1 zxids"},
@@ -69,15 +68,6 @@ func set(path string) request {
 
 func multi(ops ...jute.Op) request {
 	return request{op: jute.OpMulti, body: &jute.MultiRequest{Ops: ops}}
-}
-
-func hide(w *link, path string) {
-	w.call(single(jute.Op{Type: jute.OpSetACL, Path: path, ACL: []jute.ACL{{Perms: jute.PermWrite, ID: jute.Anyone}}}))
-}
-
-func catchUpChecksACL(w *link, root string) string {
-	hide(w, root)
-	return outcomes(w.call(request{op: jute.OpSetWatches, body: &jute.SetWatchesRequest{Exist: []string{root}}}))
 }
 
 func wrongPassword(w *link, _ string) string {

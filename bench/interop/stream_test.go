@@ -131,10 +131,6 @@ func (s *stream) catchUp(tw *twin) {
 	s.judge(tw, barrier.String(), want, tw.troupe.call(barrier))
 }
 
-func (s *stream) mayRead(tw *twin, path string) bool {
-	return s.send(tw, read(jute.OpGetData, path)).Code != jute.NoAuth
-}
-
 // resume moves a session to any member, and claims watches as of a while ago.
 func (s *stream) resume(tw *twin) {
 	member := s.Int()
@@ -158,9 +154,7 @@ func (s *stream) resume(tw *twin) {
 	op, claim := jute.OpSetWatches2, jute.SetWatches2Request{}
 	for range s.IntN(10) {
 		list, path := pick(&s.generator, &claim.Data, &claim.Exist, &claim.Child, &claim.Persistent, &claim.Recursive), s.goodPath()
-		if s.mayRead(tw, path) { // see catchUpChecksACL
-			*list = append(*list, path)
-		}
+		*list = append(*list, path)
 	}
 	if s.chance(40) {
 		op = jute.OpSetWatches

@@ -26,12 +26,7 @@ func (l *loader) admit(entries []entry) error {
 			}
 			continue
 		}
-		wrong := misspelling(e, r, key)
-		if wrong != "" && r.isMembership() && e.source == fromFile {
-			// Following it and passing over it give different quorums.
-			return e.errorf("%s, and would leave this line out of the ensemble; correct or remove it", wrong)
-		}
-		e.doubt, e.respelt = cmp.Or(wrong, e.doubt), key != written
+		e.doubt, e.respelt = cmp.Or(misspelling(e, r, key), e.doubt), key != written
 		if r.value.path {
 			if err := l.checkPath(&e, key); err != nil {
 				return err
@@ -41,8 +36,7 @@ func (l *loader) admit(entries []entry) error {
 			return err
 		}
 	}
-	l.dropDormant()
-	return nil
+	return l.dropDormant()
 }
 
 func (l *loader) place(r row, key string, e entry) error {
@@ -67,19 +61,23 @@ func (l *loader) place(r row, key string, e entry) error {
 
 // dropDormant takes out what Apache would not have acted on, where following it
 // would do harm.
-func (l *loader) dropDormant() {
+func (l *loader) dropDormant() error {
 	given := l.config.given
 	for _, key := range slices.Sorted(maps.Keys(given)) {
 		switch e := given[key]; {
 		case e.doubt != "" && l.mustLieDormant(key, e):
 			l.warn(e.errorf("ignored, since %s", e.doubt))
 			delete(given, key)
+		case e.key != key && e.source == fromFile && l.isMembership(key) && l.isTakingOver():
+			// Following it and passing over it give different quorums.
+			return e.errorf("%s, and left this line out of the ensemble; correct or remove it", e.doubt)
 		case e.respelt:
 			l.warn(e.errorf("read as %s; Apache ZooKeeper needs that spelling", printable(key)))
 			e.respelt = false
 			given[key] = e
 		}
 	}
+	return nil
 }
 
 func (l *loader) unknown(e entry, key string) error {

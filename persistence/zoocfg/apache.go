@@ -123,6 +123,12 @@ func (l *loader) mustLieDormant(key string, e entry) bool {
 	}
 }
 
+// isTakingOver reports whether dataDir has Apache's data, and none of Troupe's yet.
+func (l *loader) isTakingOver() bool {
+	dir := l.config.given["dataDir"].value
+	return exists(filepath.Join(dir, "version-2")) && !exists(filepath.Join(dir, "troupe"))
+}
+
 // asJavaBoolean gives the entry of a switch the value that Apache reads, for which
 // any word but true is false. It keeps "yes" where that opens nothing.
 func (l *loader) asJavaBoolean(r row, e entry) entry {

@@ -139,6 +139,15 @@ func TestLargeServerID(t *testing.T) {
 	}
 }
 
+func TestMisspeltServerLineStopsOnlyATakeOver(t *testing.T) {
+	for file, refused := range map[string]bool{"data/version-2/log.1": true, "data/troupe/meta": false} {
+		inDir(t, map[string]string{"zoo.cfg": ensemble + "Server.4=d:1:2", "data/myid": "2", file: ""})
+		if c, err := Load(Sources{File: "zoo.cfg"}); (err != nil) != refused || err == nil && len(c.Membership.Members) != 4 {
+			t.Errorf("with %s: %v", file, err)
+		}
+	}
+}
+
 func TestFindsDataWhereApachePutIt(t *testing.T) {
 	for _, test := range []struct {
 		file string

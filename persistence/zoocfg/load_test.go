@@ -136,7 +136,6 @@ func TestRefusals(t *testing.T) {
 		standalone + "secureClientPort=1\nssl.authProvider=mine":         "a Java class would decide",
 		standalone + "secureClientPort=1\nauthProvider.x509=my.Provider": "whose certificates to accept",
 		ensemble + "sslQuorum=true\nssl.quorum.keyStore.location=k":      "set ssl.quorum.trustStore.location",
-		ensemble + "Server.4=d:1:2":                                      "needs the spelling server.4",
 		standalone + "tickTime=2s":                                       `zoo.cfg:3: tickTime: "2s" is not a whole number from 1`,
 		standalone + "tickTime=\\u001b[2J":                               `"\x1b[2J"`,
 		standalone + "minSessionTimeout=90000":                           "above maxSessionTimeout",
