@@ -83,6 +83,8 @@ func misspelling(e entry, r row, key string) string {
 		return ""
 	case e.source == fromFlag && (fileKeys.has(key) || r.isMembership()):
 		return "Apache ZooKeeper reads " + printable(key) + " only from zoo.cfg"
+	case e.source == fromFile && unprefixedKeys.has(key) && r.section.security:
+		return "Apache ZooKeeper reads " + printable(key) + " only from a -D flag"
 	case e.source == fromFlag && !unprefixedKeys.has(key):
 		proper = propertyPrefix + key
 	}
@@ -133,6 +135,9 @@ func (l *loader) isTakingOver() bool {
 // any word but true is false. It keeps "yes" where that opens nothing.
 func (l *loader) asJavaBoolean(r row, e entry) entry {
 	on, err := parseBool(e.value)
+	if r.key == "admin.enableServer" {
+		return e // the one switch for which any word but false is true
+	}
 	if err != nil || on && !strings.EqualFold(e.value, "true") && r.mayOpen(e.value) {
 		l.warn(e.errorf("%q is read as false, as Apache ZooKeeper reads it; write true or false", e.value))
 		e.value = "false"

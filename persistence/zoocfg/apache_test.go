@@ -67,6 +67,8 @@ func TestLeniencyOpensNothing(t *testing.T) {
 		{"", "JVMFLAGS=-Dzookeeper.server.1=a:1:2", "server.1=", "only from zoo.cfg"},
 		{"admin.snapshot.enabled=yes", "", "admin.snapshot.enabled=false", "read as false"},
 		{"zookeeper.sessionRequireClientSASLAuth=false", "JVMFLAGS=-Dzookeeper.sessionRequireClientSASLAuth=true", "sessionRequireClientSASLAuth=true", "in favour of JVMFLAGS"},
+		{"java.security.auth.login.config=old", "JVMFLAGS=-Djava.security.auth.login.config=new", "java.security.auth.login.config=new", "only from a -D flag"},
+		{"", "JVMFLAGS=-Djdk.tls.server.protocols=TLSv1.3", "", "use ssl.enabledProtocols"},
 
 		// What only closes is followed.
 		{"zookeeper.sessionRequireClientSASLAuth=true", "", "sessionRequireClientSASLAuth=true", "nobody can pass SASL"},
@@ -111,6 +113,7 @@ func TestStartsOnWhatApacheStartsOn(t *testing.T) {
 		{"", "JVMFLAGS=-Djute.maxbuffer=100", "jute.maxbuffer=100", ""},
 		{"", "JVMFLAGS=-Djute.maxbuffer=2147483647", "jute.maxbuffer=1073741824", "taken as"},
 		{"extendedTypesEnabled=1", "", "extendedTypesEnabled=false", "read as false"},
+		{"admin.enableServer=1", "", "admin.enableServer=true", "the default applies"},
 		{"forceSync=false", "", "forceSync=yes", "write yes or no"},
 		{"observer.syncEnabled=false", "", "syncEnabled=false", ""},
 		{"admin.commandURL=zk", "", "admin.commandURL=/zk", ""},

@@ -71,6 +71,7 @@ func idleSettings() []setting {
 		alike("a quorum is always a majority", "", "oraclePath"),
 		alike("a voter with an empty directory never outvotes those with data", "", "db.autocreate"),
 		alike("a sweep takes every container that has had children and is empty", "", "znode.container.maxPerMinute znode.container.maxNeverUsedIntervalMs"),
+		alike("Java's own limits on TLS do not apply; use ssl.enabledProtocols, ssl.ciphersuites and the same under ssl.quorum", "", "jdk.tls.* java.security.properties"),
 		alike("renewed stores are always reloaded", "", "sslQuorumReloadCertFiles client.certReload"),
 		alike("a TLS handshake has 10 seconds", "", "ssl.handshakeDetectionTimeoutMillis ssl.quorum.handshakeDetectionTimeoutMillis"),
 		alike("a client is known by the address of its socket alone", "", "IPAuthenticationProvider.*"),
