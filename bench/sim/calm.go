@@ -86,7 +86,11 @@ func (c *cluster) straggler() *node {
 
 // noteLastingFaults extends the trouble for as long as a fault's effect or a trap stays.
 func (c *cluster) noteLastingFaults() {
-	for _, n := range c.members() {
+	concerned := c.members()
+	if c.ledger.proposedConfig > c.ledger.last() {
+		concerned = c.nodes // the pending membership may need any of them
+	}
+	for _, n := range concerned {
 		if n.up() && (n.process.paused || len(n.held) > 0) {
 			c.delayFor(0)
 		}

@@ -21,6 +21,8 @@ type ledger struct {
 	// config is the membership in force.
 	tree   *tree.Tree
 	config *zab.Membership
+	// proposedConfig is the newest change of membership, committed or not.
+	proposedConfig zab.Zxid
 	// digests holds the tree's digest at each committed zxid.
 	digests map[zab.Zxid]uint64
 
@@ -79,6 +81,9 @@ func (l *ledger) propose(n *node, record zab.Record) {
 	most := l.c.limits.MaxCounter
 	if most > 0 && record.Zxid.Counter() > most {
 		l.c.failf("invariant 2: %s proposes %v, which is past the end of its epoch", n.name, record.Zxid)
+	}
+	if record.Config != nil {
+		l.proposedConfig = record.Zxid
 	}
 	if record.Config != nil || most > 0 && record.Zxid.Counter() >= most {
 		l.c.disturb(0) // roles may change, by design

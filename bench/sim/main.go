@@ -13,6 +13,7 @@ import (
 	"os"
 	"runtime/debug"
 	"runtime/pprof"
+	"slices"
 	"strings"
 	"time"
 
@@ -23,7 +24,7 @@ func main() {
 	seed := flag.Uint64("seed", 1, "the first seed")
 	count := flag.Int("count", 1, "how many consecutive seeds to run")
 	trace := flag.Bool("trace", false, "print every message, fault and log line")
-	name := flag.String("scenario", "", "run a named schedule instead of random faults, or \"all\" of them; \"list\" names them")
+	name := flag.String("scenario", "", "run a named schedule instead of random faults, or \"all\" but the large ones; \"list\" names them")
 	keepGoing := flag.Bool("keep-going", false, "run the remaining seeds after one has failed")
 	profile := flag.String("cpuprofile", "", "write a CPU profile to this file")
 	flag.Parse()
@@ -69,7 +70,7 @@ const progressEvery = 1000
 
 func (b batch) run(out *bufio.Writer) error {
 	if b.scenario == "list" {
-		for _, s := range scenarios {
+		for _, s := range slices.Concat(scenarios, largeScenarios) {
 			fmt.Fprintf(out, "%s\n    %s\n", strings.TrimSpace(s.name+"  "+s.tickets), s.does)
 		}
 		return nil

@@ -21,6 +21,8 @@ type network struct {
 	socketBytes int
 	// slowDials is how long a dial between members waits before it begins.
 	slowDials time.Duration
+	// slowDialler, if set, is the only host whose dials do.
+	slowDialler *host
 	// lagging is the chance of a much longer delay, while faults are on.
 	lagging float64
 
@@ -185,7 +187,7 @@ func (p *process) Dial(addr string, timeout time.Duration, done func(netio.Conn,
 		n.carry(to, p.host, func() { p.do(func() { finish(near, errRefused) }) })
 	}
 	var wait time.Duration
-	if port != clientPort && n.slowDials > 0 {
+	if port != clientPort && n.slowDials > 0 && (n.slowDialler == nil || n.slowDialler == p.host) {
 		wait = n.slowDials
 		n.disturb(wait)
 	}

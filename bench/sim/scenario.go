@@ -31,7 +31,7 @@ func findScenarios(name string) ([]scenario, error) {
 	case "all":
 		return scenarios, nil
 	}
-	for _, s := range scenarios {
+	for _, s := range slices.Concat(scenarios, largeScenarios) {
 		if s.name == name {
 			return []scenario{s}, nil
 		}

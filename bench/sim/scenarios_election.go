@@ -1,6 +1,8 @@
 package main
 
 import (
+	"time"
+
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/pack"
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -51,8 +53,8 @@ var electionScenarios = []scenario{
 	},
 	{
 		"slow-dials", "",
-		"two of three members start while every dial between them takes most of its time limit",
-		three, slowDials,
+		"two of three members start, and each dial by the one that must make their link takes two seconds",
+		with(three, func(s *shape) { s.dialTicks = 25 }), slowDials,
 	},
 	{
 		"weightless-voter", "",
@@ -130,7 +132,7 @@ func impostor(w *cluster) {
 	fake.process.Dial(a.member(false).PeerAddr(), w.tick, func(conn netio.Conn, err error) {
 		if dialled = err == nil; dialled {
 			var e pack.Encoder
-			zab.AppendFrame(&e, &zab.LearnerInfo{ID: b.id, AcceptedEpoch: 99})
+			zab.AppendFrame(&e, &zab.LearnerInfo{ID: b.id, AcceptedEpoch: 99, Speaks: zab.NewestProtocol})
 			conn.Attach(func(netio.Event) {})
 			conn.Write(e.Buf)
 		}
@@ -171,10 +173,11 @@ func deposedRegainsQuorum(w *cluster) {
 }
 
 func slowDials(w *cluster) {
-	w.slowDials = w.timing().Dial * 3 / 4
-	w.serve(w.nodes[0], w.nodes[1+w.rand.IntN(2)])
+	smaller, larger := w.nodes[0], w.nodes[1+w.rand.IntN(2)]
+	w.slowDials, w.slowDialler = 2*time.Second, larger.host
+	w.serve(smaller, larger)
 	w.require("the dials were slow", w.now > w.slowDials)
-	w.verify("a few dials are enough", w.now < 8*w.slowDials)
+	w.verify("a few dials are enough", w.now < 5*w.slowDials)
 }
 
 func weightlessVoter(w *cluster) {

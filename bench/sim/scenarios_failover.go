@@ -195,7 +195,7 @@ func movedAway(w *cluster) {
 	w.await("b has taken the write", func() bool { return write.call.taken })
 	cl.pinned = c
 	cl.move()
-	w.await("the client has resumed on c", cl.ready)
+	w.await("the client has resumed on c, and is idle", func() bool { return cl.ready() && !cl.waiting() })
 	w.require("b still has the old connection", !write.call.wire.end.peer.closed)
 	w.hangUpOn(a)
 	a.kill()

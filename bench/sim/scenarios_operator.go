@@ -3,6 +3,7 @@ package main
 import (
 	"io"
 	"slices"
+	"time"
 
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -254,7 +255,7 @@ func wipedMajority(w *cluster) {
 	if w.ledger.config.IsVoter(survivor.id) {
 		return
 	}
-	w.slowDials = 1 // nothing can recover here, so the fault never ends
+	w.disturb(time.Hour) // only an operator can end this
 	w.verify("nobody founds an ensemble beside an observer's data", !w.runUntil(30*w.tick, func() bool { return w.leader() != nil }))
 	w.verify("every member says why it waits", !slices.ContainsFunc(w.nodes, func(n *node) bool { return n.status().Reason == "" }))
 	w.over = true

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 
@@ -51,6 +52,11 @@ var snapshotScenarios = []scenario{
 		"older-snapshot-after-purge", "ZOOKEEPER-2574",
 		"b restarts after a purge with its newest snapshot damaged, and needs the segment that straddles the older one",
 		threeForgetful, olderSnapshot,
+	},
+	{
+		"damage-inside-the-log", "",
+		"b dies in the middle of a run of writes, and a bit is flipped in a batch that a later one has marked as durable",
+		with(three, func(s *shape) { s.segmentBytes = 1 << 20 }), damageInsideLog,
 	},
 }
 
@@ -193,4 +199,20 @@ func olderSnapshot(w *cluster) {
 	b := spoil(w, 1)
 	b.start()
 	w.verify("b recovers from its older snapshot", !b.view().damaged)
+}
+
+func damageInsideLog(w *cluster) {
+	a, b, _ := w.begin()
+	cl := w.clientOn(a)
+	write := w.awaitLogged(b, cl.write(registers[0], jute.AnyVersion).call)
+	for range 2 {
+		w.awaitLogged(b, cl.write(registers[0], jute.AnyVersion).call)
+	}
+	b.kill()
+	segment := b.disk.Paths()[slices.IndexFunc(b.disk.Paths(), isSegment)]
+	at := bytes.Index(b.disk.Bytes(segment), w.ledger.entries[write].encoded)
+	w.require("a later batch has marked the record", at > 0 && at < b.marked[segment])
+	b.flipAt(segment, at)
+	w.serve(b)
+	w.verify("b was repaired by a SNAP", b.status().Snaps == 1)
 }

@@ -102,8 +102,8 @@ func joinInFlight(w *cluster) {
 	a, b, c := w.begin()
 	cl := w.clientOn(a)
 	b.kill()
-	c.hold("sync")
-	write := w.awaitLogged(a, cl.write(registers[0], jute.AnyVersion).call)
+	a.hold("sync") // so that it can come only from a's memory
+	write := w.awaitLogged(c, cl.write(registers[0], jute.AnyVersion).call)
 	whenSent[*zab.NewLeader](a, b, b.start, nil)
 	w.require("the write is in flight", !w.ledger.isCommitted(write))
 	w.await("b has applied the write", func() bool { return b.server.Tree().Applied() >= write })

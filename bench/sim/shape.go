@@ -21,11 +21,11 @@ type shape struct {
 	// servers that start from then on.
 	holdProtocol bool
 
-	limits               contract.Limits
-	segmentBytes         int64
-	retain               int
-	maxBuffer            int
-	syncTicks, suspicion time.Duration
+	limits                          contract.Limits
+	segmentBytes                    int64
+	retain                          int
+	maxBuffer                       int
+	syncTicks, dialTicks, suspicion time.Duration
 	// sessionTicks are the timeouts that clients pick from.
 	sessionTicks []time.Duration
 	// bulkNodes are created before the faults begin.
@@ -96,7 +96,7 @@ func (s *shape) enlarge() {
 }
 
 func (c *cluster) timing() contract.Timing {
-	return contract.Timing{Tick: c.tick, Init: max(8, c.syncTicks) * c.tick, Sync: c.syncTicks * c.tick, Dial: 5 * c.tick, Suspicion: c.suspicion}
+	return contract.Timing{Tick: c.tick, Init: max(8, c.syncTicks) * c.tick, Sync: c.syncTicks * c.tick, Dial: max(5, c.dialTicks) * c.tick, Suspicion: c.suspicion}
 }
 
 func (s *shape) logDir() string {

@@ -182,10 +182,10 @@ func (e *end) RemoteAddr() netip.AddrPort { return netip.AddrPortFrom(e.peer.own
 
 func (*end) Certificates() []*x509.Certificate { return nil }
 
-// VerifyHost acts as if every host had a certificate for its own name.
+// VerifyHost acts as if every host had a certificate for its own name and address.
 func (e *end) VerifyHost(host string) error {
-	if name := e.peer.owner.host.name; name != host {
-		return fmt.Errorf("the certificate is for %s, not %s", name, host)
+	if other := e.peer.owner.host; host != other.name && host != other.ip.String() {
+		return fmt.Errorf("the certificate is for %s, not %s", other.name, host)
 	}
 	return nil
 }

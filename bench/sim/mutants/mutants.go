@@ -31,9 +31,11 @@ var zabMutants = []mutant{
 	{"the log acknowledges before NEWLEADER is", "newleader-ack-comes-first", in(learner, "a.showSync(ctx, e)", "a.showSync(ctx, e); if a.kind == zab.Following { ctx.Send(a.sync, logwriter.AckTo{Ref: ctx.Spawn(sendAckSpec(a.link, 0))}) }")},
 	{"a follower acknowledges what waits for its disk", "appends-queued-at-election", in(learner, "a.pipeline.Add(e.records)", "a.pipeline.Add(e.records); if a.kind == zab.Following { a.out.Add(&zab.Ack{Zxid: zab.Last(e.records)}) }")},
 	{"a learner reports its tree, and not its log", "deposed-leader-rejoins", in(learner, "ack.CurrentEpoch, ack.History = l.meta.CurrentEpoch, l.offered()", "ack.CurrentEpoch, ack.History = l.meta.CurrentEpoch, l.offered().Through(l.offered().Base)")},
-	{"a DIFF's header moves the learner's position", "link-breaks-inside-diff", in(learner, "s.step = next\n", "s.step = next; l.meta.CurrentEpoch = l.offer.Epoch; l.storeConfig(nil)\n")},
+	{"a DIFF's header moves the learner's position", "link-breaks-inside-diff", in(learner, "s.step = next\n", "s.step = next; if next != receivingImage { l.meta.CurrentEpoch = l.offer.Epoch; l.storeConfig(nil) }\n")},
 	{"no TRUNC", "trunc-then-diff", in(logwriter, "return disk.Truncate(msg.After)", "return nil")},
-	{"a leader takes its memory for its whole history", "lead-after-diff", in(leader, "recent: window.New(start.Log.Last())", "recent: window.New(0)")},
+	{"a leader takes its memory for its whole history", "lead-after-diff", slices.Concat(
+		in(leader, "recent: window.New(start.Log.Last())", "recent: window.New(0)"),
+		in(leader, "\tif msg.plan != nil {\n", "\tif msg.plan != nil {\nf.through = 0\n"))},
 	{"the vote ignores currentEpoch", "higher-epoch-lower-zxid", in(zab, "cmp.Compare(p.Epoch, q.Epoch), ", "")},
 	{"a DIFF is built across a gap", "lead-after-snap", in(leader, "case !ok || !learner.Contains(shared):", "case !ok:\nreturn Plan{Diff, leader.Base}\ncase !learner.Contains(shared):")},
 	{"a winner applies its log before it has a quorum", "winner-without-a-quorum", in(leader, "l.Do(beginTenure{l.offer.Epoch, l.offer.Protocol >= zab.FailoverProtocol, l.stream.durable})", "l.Do(beginTenure{l.offer.Epoch, l.offer.Protocol >= zab.FailoverProtocol, l.stream.durable}); l.Do(commitThrough{l.stream.durable})")},
@@ -70,12 +72,20 @@ var diskMutants = []mutant{
 	{"ACK before fsync", "1", in(txnlog, "if !l.opts.NoSync {\n\t\tif err := l.file.Sync()", "if l.opts.NoSync {\n\t\tif err := l.file.Sync()")},
 	{"a new segment's name is not synced", "1", in(txnlog, "l.opts.FS.SyncDir(l.opts.Dir); err != nil || l.tail", "error(nil); err != nil || l.tail")},
 	{"dataLogDir is taken for dataDir in an fsync", "1", in(store, "return fs.SyncDir(w.store.opts.DataDir)", "return fs.SyncDir(w.store.opts.LogDir)")},
-	{"damage is taken for a torn tail", "1", in(txnlog, "err != nil || !marked {", "err != nil || !marked || true {")},
+	{"damage is taken for a torn tail", "damage-inside-the-log", in(txnlog, "err != nil || !marked {", "err != nil || !marked || true {")},
 }
+
+var setNothingAside = in(learner, "SetAside: l.irreplaceable(m.At)", `SetAside: ""`)
 
 var operatorMutants = []mutant{
 	{"standalone data counts as no history", "standalone-grows", in(peer, "Position: env.Position(),", "Position: zab.Position{Epoch: env.Meta.CurrentEpoch},")},
-	{"a SNAP sets nothing aside", "foreign-data old-copies-of-a-majority", in(learner, "SetAside: l.irreplaceable(m.At)", `SetAside: ""`)},
+	{"a SNAP sets nothing aside", "old-copies-of-a-majority", setNothingAside},
+	{"a sync erases a standalone server's data", "foreign-data", slices.Concat(setNothingAside, in(leader, "case foreign && ack.History.Last() > 0", "case false && foreign && ack.History.Last() > 0"))},
+	{"a standalone run parts a member from its ensemble", "standalone-for-a-moment", slices.Concat(
+		in(leader, " && from.info.Former != l.offer.Ensemble", ""), in(leader, "if l.meta.Ensemble == 0 {\n\t\tl.store(epochStored)", "if l.meta = role.Parted(l.meta); true {\nl.store(epochStored)"))},
+	{"a file that is gone cannot be purged", "files-deleted-by-hand", slices.Concat(
+		in("persistence/vfs", "!errors.Is(err, os.ErrNotExist) {\n\t\treturn err\n\t}\n\treturn nil", "true {\nreturn err\n}\nreturn nil"),
+		in(logwriter, "s.env.Store.Mend()", "error(nil)"))},
 	{"imported data counts as blank", "imported-data", in(leader, "case !t.bound && !info.Blank:", "case false:")},
 	{"an older history is taken for another", "old-copy-of-a-follower", in(learner, "WantsSnap: l.misleading() != \"\"", "WantsSnap: l.meta.CurrentEpoch+1 < l.offer.Epoch")},
 	{"founders do not wait for a silent member", "wiped-majority", in(election, "|| len(p.unanswered()) > 0", "")},
@@ -88,6 +98,11 @@ var limitMutants = []mutant{
 	{"a learner's backlog has no bound", "slow-learner", in(leader, "backlog > h.env.Limits.BacklogBytes", "backlog < 0")},
 	{"followers outrun the leader's disk without bound", "slow-disk-on-the-leader", in(leader, "s.unloggedBytes > maxUnlogged", "false")},
 	{"a learner reads on behind its disk", "slow-disk-on-a-follower", in(learner, "a.paused && a.learner.hasRoom()", "a.paused")},
+	{"all that waits to be applied stays in memory", "slow-apply", in(apply, "q.recent.Trim(bytes, q.durable)", "")},
+	{"unread replies have no bound", "client-reads-nothing", in(connection, "return c.conn.Backlog()+c.held() > limit", "return limit < 0")},
+	{"all clients together have no bound", "many-clients-read-nothing", in(connection, "return int(u.total.Load()) > u.tightAt()", "return false")},
+	{"unread events have no bound", "events-nobody-reads", in(connection, "case more > 0 && b.socket > own:", "case own < 0:")},
+	{"watches have no bound", "too-many-watches", in(chain, "c.watcher.Bytes() > MaxWatchBytes", "false")},
 	{"a sync may stall for ever", "stalled-sync", in(leader, "silence > l.start.Timing.Init", "false")},
 	{"a member's credit has no bound", "flood-of-writes", in(processor, "a.used.Requests == 0 ||", "true ||")},
 	{"a watch replay has no bound", "oversize-frames", in(connection, "watchReplayFactor * c.opts.MaxBuffer", "1000 * c.opts.MaxBuffer")},
@@ -110,7 +125,7 @@ var serviceMutants = []mutant{
 	{"delete needs the right on the node itself", "1", in(prepare, "may(jute.PermDelete, parent.acl)", "may(jute.PermDelete, node.acl)")},
 	{"a delete leaves the parent's pzxid", "1", in(tree, "parent.pzxid = zxid", "")},
 	{"a delete is not counted against its quota", "1", in(tree, "Usage{Count: -1, Bytes: -size}", "Usage{Bytes: -size}")},
-	{"a delete misses child watches", "1", in("actors/server/watch", "firedBy[event.Type]", "firedBy[event.Type]&^(Children*Mode(1-min(1, (event.Type-jute.EventDeleted)&7)))")},
+	{"a delete misses child watches", "1", in("actors/server/watch", "firedBy[event.Type]", "firedBy[event.Type]&^map[jute.EventType]Mode{jute.EventDeleted: Children}[event.Type]")},
 	{"a child watch is replayed by mzxid", "1 actors/client:TestWatchesCatchUpAfterALostConnection", in(answer, "node.Stat().Pzxid", "node.Stat().Mzxid")},
 	{"a recursive watch is replayed as a persistent one", "1 actors/client:TestWatchesCatchUpAfterALostConnection", in(answer, "a.watch(path, watch.Recursive)", "a.watch(path, watch.Persistent)")},
 }
@@ -118,7 +133,13 @@ var serviceMutants = []mutant{
 var failoverMutants = []mutant{
 	{"requests are not sent again", "leader-is-lost", in(processor, "case !next.Failover ||", "case true ||")},
 	{"a silent leader is never suspected", "leader-is-lost", in(election, "Lost: e.detector.Lost(*m, now)", "Lost: false")},
-	{"the upgrade is not held back", "protocol-upgrade", in(leader, "!l.start.HoldProtocol && ", "")},
+	{"the upgrade is not held back", "protocol-upgrade", slices.Concat(
+		in(leader, "!l.start.HoldProtocol && ", ""), in("actors/quorum/role", "Holds: s.HoldProtocol", "Holds: false"))},
+	{"a stuck leader is still offered and believed", "leader-is-stuck", slices.Concat(
+		in(election, "if !e.pulsed && !e.stuck {", "if false {"), in(peer, "FailedToJoin: p.joining", "FailedToJoin: nil"),
+		in(election, "Lost: e.detector.Lost(*m, now)", "Lost: m.Epoch != 0 && e.detector.Lost(*m, now)"))},
+	{"a stop does not wait for answers", "planned-stop", in("actors/server", "s.service.shared.Clients.Post(connection.Drain{", "s.Peer.Stop(); s.service.shared.Clients.Post(connection.Drain{")},
+	{"what a processor holds vanishes with the tenure", "processor-holds-a-request", in(connection, "c.onEnded(ctx, m.Tenure)", "if c.passage != nil { c.passage = c.opts.Users.NewPassage(c.session.Session) }; c.onEnded(ctx, m.Tenure)")},
 	{"one member's suspicion is enough", "one-bad-link", in(election, "if !quorums.IsQuorum(lost) {", "if !quorums.IsQuorum(lost) && false {")},
 	{"requests are sent again in the same epoch", "rejoin-the-same-leader", in(processor, "next.Epoch <= c.epoch &&", "next.Epoch < c.epoch &&")},
 	{"a resume leaves the older connection open", "moved-away-before-the-leader-died", in(processor, "f.hangUp(holder, resumedElsewhere)", "")},

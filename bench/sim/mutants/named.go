@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -81,6 +82,9 @@ func tryNamed(parts []string, jobs, seeds int) error {
 		return err
 	}
 	defer l.close()
+	if err := l.checkEverySchedule(); err != nil {
+		return err
+	}
 	var tried, missed atomic.Int32
 	inParallel(jobs, len(mutants), func(i int) {
 		m := mutants[i]
@@ -125,4 +129,20 @@ func (l *lab) catch(mutant int, catcher string, seeds int) (string, error) {
 		return how, err
 	}
 	return l.simulate(mutant, "", 1, seeds)
+}
+
+// checkEverySchedule returns an error if a schedule has no mutant to catch.
+func (l *lab) checkEverySchedule() error {
+	sim, err := l.binary(simPackage)
+	if err != nil {
+		return err
+	}
+	list, err := exec.Command(sim, "-scenario", "list").Output()
+	for line := range strings.Lines(string(list)) {
+		name, _, _ := strings.Cut(strings.TrimSuffix(line, "\n"), " ")
+		if name != "" && !slices.ContainsFunc(mutants, func(m mutant) bool { return slices.Contains(strings.Fields(m.by), name) }) {
+			err = errors.Join(err, fmt.Errorf("no mutant names the schedule %s, so nothing shows that it can fail", name))
+		}
+	}
+	return err
 }
