@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/troupe-zk/troupe/bench/cluster"
+	"github.com/troupe-zk/troupe/messages/zab"
 )
 
 // holdSetting keeps upgraded members to the released protocol and formats.
@@ -21,11 +22,15 @@ type upgrade struct {
 	overrides map[string]string
 	workloads []workload
 	old       map[*cluster.Member]bool
+	// mixedUnder has, for old and new, whether such a member has led one of the other kind.
+	mixedUnder map[bool]bool
+	// epochWithout is the epoch from while the last member to be restarted was away.
+	epochWithout zab.Epoch
 }
 
 func (r round) checkUpgrade(ctx context.Context) (err error) {
 	u := &upgrade{
-		round: r, overrides: map[string]string{holdSetting: "true"}, old: map[*cluster.Member]bool{},
+		round: r, overrides: map[string]string{holdSetting: "true"}, old: map[*cluster.Member]bool{}, mixedUnder: map[bool]bool{},
 		workloads: []workload{new(ledger), newRegisters(r.dir), new(keepers)},
 	}
 	if u.released, err = cluster.BuildCommit(cluster.ReleasedCommit, r.dir); err != nil {
@@ -78,21 +83,30 @@ func (u *upgrade) roll(ctx context.Context) error {
 			return err
 		}
 	}
+	if !u.mixedUnder[true] || !u.mixedUnder[false] {
+		return errors.New("old and new members have not each led the other kind")
+	}
 	delete(u.overrides, holdSetting)
 	for _, m := range u.Members {
 		if err := u.restart(ctx, m, (*cluster.Member).Stop, false); err != nil {
 			return err
 		}
 	}
-	return nil
+	return until(ctx, "the leader begins an epoch with the new protocol", func() bool {
+		now, err := epoch(ctx, u.Cluster)
+		return err == nil && now > u.epochWithout
+	})
 }
 
 // restart lets the load go on both while the member is away and once it is back.
-func (u *upgrade) restart(ctx context.Context, m *cluster.Member, end func(*cluster.Member) error, old bool) error {
+func (u *upgrade) restart(ctx context.Context, m *cluster.Member, end func(*cluster.Member) error, old bool) (err error) {
 	if err := end(m); err != nil {
 		return err
 	}
 	if err := awaitProgress(ctx, u.workloads); err != nil {
+		return err
+	}
+	if u.epochWithout, err = epoch(ctx, u.Cluster); err != nil {
 		return err
 	}
 	u.old[m] = old
@@ -103,6 +117,9 @@ func (u *upgrade) restart(ctx context.Context, m *cluster.Member, end func(*clus
 	leader, _, err := roles(ctx, u.Cluster)
 	if err != nil {
 		return err
+	}
+	if slices.ContainsFunc(u.Members, func(other *cluster.Member) bool { return u.old[other] != u.old[leader] }) {
+		u.mixedUnder[u.old[leader]] = true
 	}
 	age := map[bool]string{true: "old", false: "new"}
 	fmt.Fprintf(u.out, "%v is back, %s; %v leads, %s\n", m, age[old], leader, age[u.old[leader]])

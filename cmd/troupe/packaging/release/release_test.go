@@ -98,7 +98,8 @@ func TestAnEnsembleRunsFromTheDeb(t *testing.T) {
 	layers, root := "/run/layers", "/run/machine"
 	run(t, "mkdir", "-p", root, layers+"/upper", layers+"/work")
 	run(t, "mount", "-t", "overlay", "overlay", "-o", "lowerdir=/,upperdir="+layers+"/upper,workdir="+layers+"/work", root)
-	run(t, "rm", "-f", root+"/etc/resolv.conf") // it may be a link
+	// The first may be a link, and the second has dpkg index all manual pages.
+	run(t, "rm", "-f", root+"/etc/resolv.conf", root+"/var/lib/man-db/auto-update")
 	run(t, "cp", result(t, "*.deb"), root+"/troupe.deb")
 	mountDev(t, root)
 	run(t, "chroot", root, "dpkg", "--install", "/troupe.deb")
