@@ -18,6 +18,7 @@ const clickHouseConfig = `<yandex>
   <path>./clickhouse/</path>
   <listen_host>127.0.0.1</listen_host>
   <http_port>%d</http_port>
+  <tcp_port>%d</tcp_port>
   <interserver_http_host>127.0.0.1</interserver_http_host>
   <interserver_http_port>%d</interserver_http_port>
   <mark_cache_size>5368709120</mark_cache_size>
@@ -35,7 +36,7 @@ const clickHouseConfig = `<yandex>
 type clickHouse struct{ url string }
 
 func (c *clickHouse) start(ctx context.Context, s *site) error {
-	ports, err := netio.FreePorts(2)
+	ports, err := netio.FreePorts(3)
 	if err != nil {
 		return err
 	}
@@ -45,7 +46,7 @@ func (c *clickHouse) start(ctx context.Context, s *site) error {
 		host, port, _ := net.SplitHostPort(server)
 		fmt.Fprintf(&nodes, "<node><host>%s</host><port>%s</port></node>", host, port)
 	}
-	if err := s.write("clickhouse.xml", fmt.Sprintf(clickHouseConfig, ports[0], ports[1], &nodes)); err != nil {
+	if err := s.write("clickhouse.xml", fmt.Sprintf(clickHouseConfig, ports[0], ports[1], ports[2], &nodes)); err != nil {
 		return err
 	}
 	return s.launch("clickhouse", s.command(ctx, "/usr/sbin/clickhouse-server", "--config-file=clickhouse.xml"))

@@ -71,6 +71,7 @@ func (b *bench) comparisons() []trial {
 		{rowsOf(standaloneLoads), b.compareStandalone, t},
 		{ensembleRows, b.compareEnsembles, t},
 		{[]row{twoOwnersRow}, b.compareLocks, t},
+		{rowsOf(tlsLoads), b.compareTLS, t},
 		{rowsOf(nearLoads), b.compareApart(time.Millisecond, nearLoads), t},
 		{rowsOf(farLoads), b.compareApart(40*time.Millisecond, farLoads), t},
 		{[]row{startRow, idleRow}, b.compareStarts, t},
@@ -112,7 +113,7 @@ func (b *bench) measureLoads(ctx context.Context, t *table, sides []*servers, lo
 		if !b.wants(l.row) {
 			continue
 		}
-		rate := t.add(line{label: l.about, unit: perSecond, charted: !sides[0].proxied})
+		rate := t.add(line{label: l.about, unit: perSecond, charted: !sides[0].proxied && sides[0].tls == nil})
 		p99 := t.add(line{label: "p99", unit: nanoseconds, detail: true})
 		if err := b.measureLoad(ctx, sides, l.name, l.work, rate, p99); err != nil {
 			return fmt.Errorf("%s: %w", l.name, err)

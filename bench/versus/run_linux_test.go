@@ -49,9 +49,9 @@ func TestTroupeAlone(t *testing.T) {
 }
 
 func TestRowsOfOutagesAndOtherRequests(t *testing.T) {
-	measure(t, "-only troupe -rows frozen,disturbed,3-multis,3-watched-reads,watchers,1ms-blocking",
+	measure(t, "-only troupe -rows frozen,disturbed,3-multis,3-watched-reads,watchers,1ms-blocking,tls-blocking",
 		`Leader's freeze to the next write \| - \| \d`, `Leader stopped or killed.* \| - \| \d+%`, `.*multis of 7 writes \| - \| \d`,
-		`.*reads with a watch \| - \| \d`, `.*with 20 watchers \| - \| \d`, `3 servers 1 ms apart.* \| - \| \d`)
+		`.*reads with a watch \| - \| \d`, `.*with 20 watchers \| - \| \d`, `3 servers with TLS.* \| - \| \d`, `3 servers 1 ms apart.* \| - \| \d`)
 }
 
 func TestGrowth(t *testing.T) {

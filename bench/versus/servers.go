@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"maps"
@@ -26,6 +27,8 @@ type servers struct {
 	column  int
 	dir     string
 	proxied bool
+	// tls, if set, sends the load to the TLS ports.
+	tls *tls.Config
 }
 
 // configure starts nothing. The caller must call remove.

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -39,9 +40,14 @@ func (s *servers) under(ctx context.Context, w work, f func(*load.Run) error) er
 			return err
 		}
 	}
+	if s.tls != nil {
+		for i, addr := range addrs {
+			addrs[i] = s.Members[slices.Index(s.Addrs(), addr)].SecureAddr
+		}
+	}
 	run, err := load.Start(load.Options{
 		Servers: addrs, Sessions: w.sessions, InFlight: w.inFlight, ReadPercent: w.readPercent,
-		ValueSize: cmp.Or(w.size, valueSize), Prefix: load.DefaultPrefix,
+		ValueSize: cmp.Or(w.size, valueSize), Prefix: load.DefaultPrefix, Access: load.Access{TLS: s.tls},
 	})
 	if err != nil {
 		return err
