@@ -11,6 +11,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/quorum/status"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/metrics"
 )
 
 const (
@@ -27,21 +28,32 @@ type outageDue struct{}
 // outage is a time in which the member is part of no quorum. It spans any number of
 // elections and of roles that were never established.
 type outage struct {
-	since    stage.Instant
-	timer    *stage.Timer
-	warnings stage.Backoff
+	// looked is when the latest of those elections began.
+	since, looked stage.Instant
+	timer         *stage.Timer
+	warnings      stage.Backoff
 	// refusal is the last one that was logged.
 	refusal string
 }
 
 func (o *outage) begin(ctx *stage.Context, tick time.Duration) {
-	if o.timer == nil {
+	if o.looked = ctx.Now(); o.timer == nil {
 		o.since, o.warnings = ctx.Now(), stage.Backoff{First: max(outageTicks*tick, leastOutage), Most: lastOutageWarning}
 		o.timer = ctx.After(o.warnings.Next(), outageDue{})
 	}
 }
 
-func (o *outage) end() {
+func (o *outage) elected(ctx *stage.Context) {
+	metrics.ElectionTime.Observe(ctx.Metrics(), metrics.Millis(ctx.Now().Sub(o.looked)))
+}
+
+func (o *outage) end(ctx *stage.Context, next zab.Role) {
+	if took := metrics.Millis(ctx.Now().Sub(o.since)); o.timer != nil {
+		metrics.UnavailableTime.Observe(ctx.Metrics(), took)
+		if next == zab.Leading {
+			metrics.LeaderUnavailableTime.Observe(ctx.Metrics(), took)
+		}
+	}
 	o.timer.Stop()
 	*o = outage{}
 }

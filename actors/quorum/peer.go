@@ -179,7 +179,7 @@ func (p *peerActor) takeOutcome(ctx *stage.Context, outcome election.Outcome) er
 func (p *peerActor) established(ctx *stage.Context, msg role.Established) {
 	p.fruitless, p.joining, p.diverged = 0, nil, false
 	p.pause.Reset()
-	p.outage.end()
+	p.outage.end(ctx, p.playing)
 	p.tellElection(ctx, election.Established(msg))
 	p.opts.Published.Explain("it has joined a quorum, and is applying what was committed")
 	p.opts.Published.Update(func(s *status.Status) { s.Protocol = msg.Protocol })
@@ -259,6 +259,7 @@ func (p *peerActor) takeRole(ctx *stage.Context) {
 	elected, upgrade := p.elected, p.upgrade
 	p.elected, p.upgrade = nil, false
 	p.fruitless++
+	p.outage.elected(ctx)
 	p.note(ctx, zerolog.InfoLevel, fmt.Sprintf("elected server %d", elected.Leader.ID))
 	p.opts.Published.Update(func(s *status.Status) { s.Leader, s.Phase = elected.Leader.ID, status.PhaseDiscovery })
 

@@ -76,7 +76,7 @@ func (p *port) closeUnless(addr string) {
 func (p *port) acceptFor(owner *stage.Ref) {
 	if p.listener != nil && !p.accepting {
 		p.accepting = true
-		p.listener.Accept(func(conn netio.Conn) { owner.Tell(link.Accepted{Conn: conn}) })
+		p.listener.Accept(func(conn netio.Conn) { owner.Post(link.Accepted{Conn: conn}) })
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/netio"
+	"github.com/troupe-zk/troupe/netio/metrics"
 	"github.com/troupe-zk/troupe/persistence/store"
 )
 
@@ -51,10 +52,12 @@ func Start(st *stage.Stage, opts Options, service contract.Service) (*Peer, erro
 	opts.Timing = opts.Timing.WithDefaults()
 	opts.Published = cmp.Or(opts.Published, new(status.Published))
 	p := newPeer(opts, service, st.Log())
+	began := st.Clock().Now()
 	if err := p.open(); err != nil {
 		_ = p.close() // the first error is the one to report
 		return nil, err
 	}
+	metrics.DBInitTime.Observe(st.Metrics(), metrics.Millis(st.Clock().Now().Sub(began)))
 	m := &Peer{done: make(chan struct{})}
 	// The store closes only once every actor that could write to it has stopped.
 	m.ref = st.Spawn(stage.Spec{Name: "peer", OnFailure: stage.Stop, Blocking: true, New: stage.Instance(p)}, func(err error) {

@@ -28,6 +28,8 @@ func (m *Marker) Mark(msg stage.Message) stage.Mark {
 	switch msg := msg.(type) {
 	case stage.Marked:
 		return msg.Mark()
+	case stage.Carrier:
+		return m.Mark(msg.Content())
 	case *chain.Batch:
 		return m.ofBatches("request", msg.Batch)
 	case chain.Intercept:
@@ -41,6 +43,14 @@ func (m *Marker) Mark(msg stage.Message) stage.Mark {
 	case contract.Committed:
 		m.findZxid(msg.Records)
 		return contract.MarkRecords("commit", msg.Records)
+	case *zab.Request:
+		return m.ofForward(msg.Body)
+	case *zab.Proposal:
+		return contract.MarkRecords("proposal", msg.Records)
+	case *zab.Ack:
+		return stage.Mark{Through: uint64(msg.Zxid), Note: "ack"}
+	case *zab.Commit:
+		return stage.Mark{Through: uint64(msg.Zxid), Note: "commit"}
 	case contract.Applied:
 		return stage.Mark{Through: uint64(msg.Zxid), Note: "applied"}
 	}

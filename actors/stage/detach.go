@@ -17,7 +17,7 @@ func (s *Stage) SpawnDetached(under *Ref, spec Spec, exited func(error)) *Ref {
 // in. Any goroutine may call it.
 func (r *Ref) NoteFailure(err error) { r.stage.noteFailure(r, err) }
 
-// Carrier is a message that brings another to a user's actor, and is counted as that.
+// Carrier is a message that brings another, as to a user's actor, and is counted as that.
 type Carrier interface {
 	Content() Message
 }

@@ -38,6 +38,8 @@ type Marked interface {
 type Entry struct {
 	Type string
 	Mark
+	// Sender is nil for a message from outside the stage.
+	Sender *Ref
 	// Posted is when it was sent, and Taken when its actor began on it.
 	Posted, Taken Instant
 }
@@ -93,12 +95,20 @@ func (r *Recording) Stop() (turns []*Turn, whole bool) {
 	return r.turns[:len(r.turns):len(r.turns)], !r.overrun
 }
 
-func (r *Recording) wrap(msg Message) *recorded {
+// wrap notes a message in the turn that sends it, if there is one.
+func (r *Recording) wrap(msg Message, from *Turn) *recorded {
 	content := msg
 	if t, ok := msg.(*Timer); ok {
 		content = t.msg
 	}
-	return &recorded{msg, Entry{Type: fmt.Sprintf("%T", content), Mark: r.mark(content), Posted: r.stage.env.Clock.Now()}, r}
+	entry := Entry{Type: fmt.Sprintf("%T", content), Mark: r.mark(content), Posted: r.stage.env.Clock.Now()}
+	if from != nil {
+		entry.Sender = from.Actor
+		if !entry.empty() && len(from.Sent) < maxEntries {
+			from.Sent, from.marked = append(from.Sent, entry), true
+		}
+	}
+	return &recorded{msg, entry, r}
 }
 
 // unwrap notes that the actor begins on a recorded message.
@@ -112,12 +122,6 @@ func (r *Ref) unwrap(wrapped *recorded) Message {
 		t.Took, t.marked = append(t.Took, entry), t.marked || !entry.empty()
 	}
 	return wrapped.msg
-}
-
-func (t *Turn) noteSent(entry Entry) {
-	if t != nil && !entry.empty() && len(t.Sent) < maxEntries {
-		t.Sent, t.marked = append(t.Sent, entry), true
-	}
 }
 
 // NoteFsync tells a recording, if there is one, that the actor has waited for the disk.

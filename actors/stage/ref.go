@@ -148,9 +148,7 @@ func (r *Ref) post(msg Message, from *Turn) bool {
 		return false
 	}
 	if recording := r.stage.recording.Load(); recording != nil {
-		wrapped := recording.wrap(msg)
-		from.noteSent(wrapped.entry)
-		msg = wrapped
+		msg = recording.wrap(msg, from)
 	}
 	return r.box.pushUser(msg)
 }

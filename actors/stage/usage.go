@@ -46,7 +46,7 @@ type Work struct {
 	Busy  time.Duration
 }
 
-// carried is what msg brings to a user's actor, or else msg itself.
+// carried is what a Carrier brings, or else msg itself.
 func carried(msg Message) Message {
 	if carrier, ok := msg.(Carrier); ok {
 		return carrier.Content()

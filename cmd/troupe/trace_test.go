@@ -57,8 +57,8 @@ func TestTraceFollowsOneRequestAmongOthers(t *testing.T) {
 	}
 	rest := path
 	for _, want := range []string{
-		"connection", "follower-request", "follower", "leader:leader-request", "leader:prep",
-		"leader:proposal", "follower", "commit", "final", "connection",
+		"connection", "follower-request", "follower", "leader:learner-handler", "leader:leader-request", "leader:prep",
+		"leader:proposal", "follower", "sync", "commit", "final", "connection",
 	} {
 		at := slices.Index(rest, want)
 		if at < 0 {
@@ -66,13 +66,13 @@ func TestTraceFollowsOneRequestAmongOthers(t *testing.T) {
 		}
 		rest = rest[at+1:]
 	}
-	if preps := len(slices.DeleteFunc(slices.Clone(path), func(s string) bool { return s != "leader:prep" })); preps > 2 {
+	if preps := len(slices.DeleteFunc(slices.Clone(path), func(s string) bool { return s != "leader:prep" })); preps > 2 || fsyncs != 3 {
 		t.Errorf("%d turns of prep and %d fsyncs in %v", preps, fsyncs, path)
 	}
 
 	run(t, append(args, "get", "/private-path")...).await(`^get: ok in .*\n\n +AT.*\n.* connection-\d+ .*socket\n`)
 	failing := command(t, t.TempDir(), append(args, "delete", "/absent")...)
-	if failing.Run() == nil || !strings.Contains(failing.out.String(), "final") {
+	if failing.Run() == nil || !strings.Contains(failing.out.String(), "ack from learner-handler-") {
 		t.Errorf("a write that fails gave: %s", &failing.out)
 	}
 }

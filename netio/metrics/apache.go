@@ -3,9 +3,8 @@ package metrics
 // Apache's figures of Zab. They are declared here, in one list, because what each
 // counts is fixed by the monitors that read it. Times are in milliseconds.
 var (
-	ElectionTime = NewSummary("election_time", "Time from starting to look for a leader to taking up a role.")
-	// UnavailableTime leaves out the time before a member first served, as Apache's does.
-	UnavailableTime       = NewSummary("unavailable_time", "Time from losing a role to serving in the next.")
+	ElectionTime          = NewSummary("election_time", "Time from starting to look for a leader to taking up a role.")
+	UnavailableTime       = NewSummary("unavailable_time", "Time from starting, or losing a role, to being in a quorum.")
 	LeaderUnavailableTime = NewSummary("leader_unavailable_time", "The same, where the next role was the leader's.")
 	FollowerSyncTime      = NewSummary("follower_sync_time", "Time that a follower took to sync with its leader.")
 	ObserverSyncTime      = NewSummary("observer_sync_time", "Time that an observer took to sync with its leader.")
@@ -13,13 +12,13 @@ var (
 	Proposals         = NewCounter("proposal_count", "Transactions that this member proposed as an ensemble's leader.")
 	Commits           = NewCounter("commit_count", "Transactions that this member committed as an ensemble's leader.")
 	ProposalsReceived = NewCounter("learner_proposal_received_count", "Transactions that a leader proposed to this member.")
-	CommitsReceived   = NewCounter("learner_commit_received_count", "Transactions whose commit a leader told this member of.")
+	CommitsReceived   = NewCounter("learner_commit_received_count", "Transactions that this member, as a learner, has seen committed.")
 	DiffsSent         = NewCounter("diff_count", "Learners that this leader synced from its log, by DIFF or TRUNC.")
 	SnapsSent         = NewCounter("snap_count", "Learners that this leader synced with a snapshot.")
 
 	SnapshotTime   = NewSummary("snapshottime", "Time to write a snapshot.")
 	SnapshotErrors = NewCounter("snapshot_error_count", "Snapshots that could not be written.")
-	DBInitTime     = NewSummary("dbinittime", "Time to load the data from disk.")
+	DBInitTime     = NewSummary("dbinittime", "Time to load the data from disk at the start.")
 	SyncBatchSize  = NewSummary("sync_processor_batch_size", "Transactions that one fsync covered.")
 )
 
@@ -34,9 +33,7 @@ var (
 	SessionsExpired       = NewCounter("stale_sessions_expired", "Sessions that this server expired.")
 	AuthFailures          = NewCounter("auth_failed_count", "Logins that failed.")
 
-	TTLNodesCreated = NewCounter("ttl_node_created_count", "TTL nodes created.")
-	TTLNodesDeleted = NewCounter("ttl_node_deleted_count", "TTL nodes deleted.")
-	QuotaRefusals   = NewKeyed(KindCounter, "quota_exceeded_error_per_namespace", "key", "Writes that a hard quota refused, by the top node of its path.")
+	QuotaRefusals = NewKeyed(KindCounter, "quota_exceeded_error_per_namespace", "key", "Writes that a hard quota refused, by the top node of its path.")
 
 	CreatedWatches  = NewSummary("node_created_watch_count", "Watches that the creation of a watched node fired.")
 	DeletedWatches  = NewSummary("node_deleted_watch_count", "Watches that the deletion of a watched node fired.")

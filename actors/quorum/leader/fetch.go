@@ -9,6 +9,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/quorum/logwriter"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/metrics"
 	"github.com/troupe-zk/troupe/persistence/store"
 )
 
@@ -65,6 +66,11 @@ func (h *handler) open(ctx *stage.Context, plan Plan) (err error) {
 		}
 		h.fetcher.chunk = make([]byte, h.env.Limits.ChunkBytes)
 		h.out.Add(&zab.Snap{At: h.sent})
+	}
+	if plan.Method == Snap {
+		metrics.SnapsSent.Inc(ctx.Metrics())
+	} else {
+		metrics.DiffsSent.Inc(ctx.Metrics())
 	}
 	ctx.Log().Info().Stringer("method", plan.Method).Stringer("from", h.sent).Msg("syncing a learner")
 	return nil

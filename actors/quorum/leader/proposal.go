@@ -9,6 +9,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/quorum/status"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/metrics"
 )
 
 // proposal joins what the service has prepared into one batch, and starts it on
@@ -63,6 +64,9 @@ func (p *proposal) propose(ctx *stage.Context) {
 	ctx.Send(ctx.Parent(), contract.Propose{Records: batch})
 	ctx.Send(p.sync, logwriter.Append{Records: batch})
 	p.published.Update(func(s *status.Status) {
+		if s.Role == zab.Leading {
+			metrics.Proposals.Add(ctx.Metrics(), len(batch))
+		}
 		for i := range batch {
 			size := len(batch[i].Body)
 			if s.MinProposalBytes == 0 || size < s.MinProposalBytes {

@@ -12,6 +12,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/quorum/status"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/metrics"
 )
 
 const (
@@ -36,6 +37,9 @@ type actor struct {
 	heard, nextTick stage.Instant
 	// paused says that reading waits for this member's own disk.
 	paused bool
+
+	// syncBegan is when the leader named the way to sync.
+	syncBegan stage.Instant
 
 	sync      *stage.Ref
 	pipeline  *apply.Pipeline
@@ -148,6 +152,9 @@ func (a *actor) read(ctx *stage.Context, event link.Event) {
 	err := a.link.Add(event)
 	if err == nil {
 		err = a.link.Read(link.AnyFrame, func(message zab.Message) error {
+			if proposal, ok := message.(*zab.Proposal); ok && a.pipeline != nil {
+				metrics.ProposalsReceived.Add(ctx.Metrics(), len(proposal.Records))
+			}
 			a.step(ctx, message)
 			return nil
 		})
@@ -184,7 +191,7 @@ func (a *actor) perform(ctx *stage.Context, effects []role.Effect) {
 		case beginTenure:
 			a.beginTenure(ctx, e)
 		case contract.Serve:
-			a.pipeline.Serve(ctx, a.kind, e)
+			a.serve(ctx, e)
 		default:
 			a.Perform(ctx, effect)
 		}
@@ -206,7 +213,17 @@ func (a *actor) beginTenure(ctx *stage.Context, e beginTenure) {
 	a.pipeline.SetDurable(e.durable)
 }
 
+func (a *actor) serve(ctx *stage.Context, e contract.Serve) {
+	syncTime := metrics.FollowerSyncTime
+	if a.kind == zab.Observing {
+		syncTime = metrics.ObserverSyncTime
+	}
+	syncTime.Observe(ctx.Metrics(), metrics.Millis(ctx.Now().Sub(a.syncBegan)))
+	a.pipeline.Serve(ctx, a.kind, e)
+}
+
 func (a *actor) showSync(ctx *stage.Context, e enterSync) {
+	a.syncBegan = ctx.Now()
 	a.Env.Published.Update(func(s *status.Status) {
 		s.Phase, s.Epoch = status.PhaseSync, e.epoch
 		*map[string]*uint64{"DIFF": &s.Diffs, "TRUNC": &s.Truncs, "SNAP": &s.Snaps}[e.method]++

@@ -10,6 +10,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/quorum/status"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/metrics"
 	"github.com/troupe-zk/troupe/persistence/store"
 )
 
@@ -59,11 +60,11 @@ const markAfter = 200 * time.Millisecond
 // syncer is the only writer of a role's log and epochs. It makes durable, with
 // one fsync, whatever piled up during the last.
 type syncer struct {
-	env          *role.Env
-	role, acker  *stage.Ref
-	last, synced zab.Zxid
-	bytes        int
-	staging      *store.Staging
+	env            *role.Env
+	role, acker    *stage.Ref
+	last, synced   zab.Zxid
+	bytes, records int
+	staging        *store.Staging
 
 	cursor   *store.Cursor
 	cursorAt zab.Zxid
@@ -148,7 +149,7 @@ func (s *syncer) change(ctx *stage.Context, msg stage.Message) (err error) {
 
 func (s *syncer) append(ctx *stage.Context, records []zab.Record) error {
 	size := zab.SizeOf(records)
-	s.last, s.bytes = zab.Last(records), s.bytes+size
+	s.last, s.bytes, s.records = zab.Last(records), s.bytes+size, s.records+len(records)
 	if s.staging != nil {
 		return s.staging.Append(records)
 	}
@@ -169,12 +170,14 @@ func (s *syncer) Flush(ctx *stage.Context) error {
 			return err
 		}
 		took := ctx.Now().Sub(began)
+		ctx.NoteFsync(took)
+		metrics.SyncBatchSize.Observe(ctx.Metrics(), float64(s.records))
 		s.env.Published.Update(func(s *status.Status) { s.Fsyncs.Observe(1, took) })
 		s.synced = s.last
 		s.awaitMark(ctx)
 	}
 	var synced stage.Message = Synced{s.synced, s.bytes}
-	s.bytes = 0
+	s.bytes, s.records = 0, 0
 	if s.acker != nil {
 		ctx.Send(s.acker, synced)
 	}

@@ -3,6 +3,7 @@ package processor
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -18,6 +19,7 @@ import (
 	"github.com/troupe-zk/troupe/messages/relay"
 	"github.com/troupe-zk/troupe/messages/txn"
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/metrics"
 	"github.com/troupe-zk/troupe/persistence/tree"
 )
 
@@ -105,7 +107,7 @@ func (p *prep) serve(ctx *stage.Context, serve contract.Serve) {
 	p.preparer = prepare.New(s.Tree, prepare.Options{
 		Schemes: acl.Schemes{SASL: s.SASL, X509: s.X509, NoDigest: s.Digests.Off}, ExtendedTypes: s.ExtendedTypes, EnforceQuota: s.EnforceQuota,
 		MayGrow:   s.MayGrow,
-		OverQuota: func(quota tree.Quota) { p.warnOfQuota(ctx, quota) },
+		OverQuota: func(quota tree.Quota, refused bool) { p.warnOfQuota(ctx, quota, refused) },
 	})
 	p.withTree(ctx, func() { p.adopt(ctx) })
 	ctx.After(s.ReapInterval, reapDue{})
@@ -248,7 +250,11 @@ func (p *prep) propose(ctx *stage.Context) {
 	}
 }
 
-func (p *prep) warnOfQuota(ctx *stage.Context, quota tree.Quota) {
+func (p *prep) warnOfQuota(ctx *stage.Context, quota tree.Quota, refused bool) {
+	if refused {
+		top, _, _ := strings.Cut(quota.Path[1:], "/")
+		metrics.QuotaRefusals.Add(ctx.Metrics(), top, 1)
+	}
 	if now := ctx.Now(); now >= p.quietUntil {
 		p.quietUntil = now.Add(quotaLogInterval)
 		ctx.Log().Warn().Str("path", quota.Path).Int64("count", quota.Used.Count).Int64("bytes", quota.Used.Bytes).Msg("a write goes over a quota")

@@ -87,14 +87,14 @@ type follower struct {
 // reach is a stream of cumulative messages, of which only the first to reach the
 // zxid is news.
 type reach struct {
-	actor      *stage.Ref
-	sent       bool
-	kind, note string
+	actor, sender *stage.Ref
+	sent          bool
+	kind, note    string
 }
 
 func (f *follower) concerned(actor *stage.Ref, sent bool, entries []stage.Entry) (names []string, first stage.Entry) {
 	for _, e := range entries {
-		stream := reach{actor, sent, e.Type, e.Note}
+		stream := reach{actor, e.Sender, sent, e.Type, e.Note}
 		switch {
 		case slices.Contains(e.Sessions, f.session):
 		case f.zxid == 0 || e.Through < f.zxid || e.From > f.zxid:
@@ -104,6 +104,9 @@ func (f *follower) concerned(actor *stage.Ref, sent bool, entries []stage.Entry)
 		}
 		if f.reached[stream] = true; names == nil {
 			first = e
+		}
+		if e.Note == "ack" && !sent && e.Sender != nil {
+			e.Note += " from " + e.Sender.Name()
 		}
 		names = append(names, name(e))
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/quorum/status"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio/metrics"
 )
 
 // Pipeline is the part of a role that runs the service: it hands over what the
@@ -18,7 +19,9 @@ type Pipeline struct {
 	Queue
 	contract.Chain
 
-	env         *role.Env
+	env *role.Env
+	// serving is Looking while the member catches up.
+	serving     zab.Role
 	sync        *stage.Ref
 	snapshotter *stage.Ref
 	unsnapped   role.LogGrowth
@@ -101,6 +104,13 @@ func (p *Pipeline) Pump(ctx *stage.Context) {
 func (p *Pipeline) Waiting() int { return p.recent.Bytes() }
 
 func (p *Pipeline) commit(ctx *stage.Context, records []zab.Record) {
+	switch p.serving {
+	case zab.Leading:
+		metrics.Commits.Add(ctx.Metrics(), len(records))
+	case zab.Following, zab.Observing:
+		metrics.CommitsReceived.Add(ctx.Metrics(), len(records))
+	default:
+	}
 	p.unsnapped.Records += len(records)
 	p.unsnapped.Bytes += int64(zab.SizeOf(records))
 	ctx.Send(p.Commits, contract.Committed{Records: records})
@@ -126,6 +136,7 @@ func (p *Pipeline) snapshotIfDue(ctx *stage.Context) {
 
 // Serve opens the service to clients.
 func (p *Pipeline) Serve(ctx *stage.Context, role zab.Role, serve contract.Serve) {
+	p.serving = role
 	ctx.Send(p.Requests, serve)
 	p.env.Published.Update(func(s *status.Status) {
 		s.Role, s.Since = role, ctx.Wall()

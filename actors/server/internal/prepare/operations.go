@@ -221,8 +221,9 @@ func (p *Preparer) exceedsQuota(path string, change tree.Usage) bool {
 		return change.Count != 0 && limit.Count >= 0 && quota.Used.Count+change.Count > limit.Count ||
 			change.Bytes != 0 && limit.Bytes >= 0 && quota.Used.Bytes+change.Bytes > limit.Bytes
 	}
+	refused := p.opts.EnforceQuota && over(quota.Hard)
 	if p.opts.OverQuota != nil && (over(quota.Hard) || over(quota.Soft)) {
-		p.opts.OverQuota(quota)
+		p.opts.OverQuota(quota, refused)
 	}
-	return p.opts.EnforceQuota && over(quota.Hard)
+	return refused
 }

@@ -19,7 +19,7 @@ type Options struct {
 	// MayGrow, if set, can refuse a write that adds bytes to a node.
 	MayGrow func(path string, bytes int, ephemeral bool) bool
 	// OverQuota, if set, is told of each write that passes a limit, soft or hard.
-	OverQuota func(tree.Quota)
+	OverQuota func(quota tree.Quota, refused bool)
 }
 
 // Preparer decides against the tree overlaid with all that it has decided before.
