@@ -1,18 +1,22 @@
 package main
 
 import (
+	"strconv"
 	"testing"
 
 	"github.com/troupe-zk/troupe/actors/peer"
 	"github.com/troupe-zk/troupe/bench/expect"
+	"github.com/troupe-zk/troupe/netio"
 	"github.com/troupe-zk/troupe/netio/certs/certtest"
 )
 
 func TestStatusAndLoadTakeTheShellsFlagsForTLSAndLogins(t *testing.T) {
 	t.Parallel()
 	authority := certtest.NewAuthority(t)
+	ports, err := netio.FreePorts(1)
+	expect.OK(t, err)
 	server, err := peer.Start(peer.Options{Settings: map[string]string{
-		"secureClientPort": "0", "secureClientPortAddress": "127.0.0.1",
+		"secureClientPort": strconv.Itoa(ports[0]), "secureClientPortAddress": "127.0.0.1",
 		"ssl.keyStore.location": authority.Issue("server", "127.0.0.1").KeyStore(), "ssl.trustStore.location": authority.TrustStore(),
 		"enforce.auth.enabled": "true", "enforce.auth.schemes": "digest",
 	}})

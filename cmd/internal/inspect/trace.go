@@ -162,6 +162,7 @@ func (t *Trace) gather(ctx context.Context, ports *Admin, m traced, query string
 // WriteTrace prints the steps in order of time.
 func WriteTrace(w io.Writer, t Trace) error {
 	heading := fmt.Sprintf("%s: %s in %s", t.Operation, report.Printable(t.Result), load.Span(t.Took))
+	heading = strings.Replace(heading, t.Operation+": "+t.Operation+" ", t.Operation+" ", 1) // an error names its operation
 	if t.Zxid != "" {
 		heading += ", zxid " + t.Zxid
 	}
