@@ -239,7 +239,9 @@ func (c *connection) Flush(ctx *stage.Context) error {
 		ctx.Send(ctx.Self(), proceed{})
 	}
 	paused := c.phase != greeting && (c.phase != serving || congested || c.hasRequest())
-	if !c.ended && (!paused || congested && len(c.framer.Buffered()) < listenBytes) {
+	// Pausing the socket for the moment that a processor takes would cost a wake-up.
+	listens := congested || c.passage != nil && c.passage.Busy()
+	if !c.ended && (!paused || listens && len(c.framer.Buffered()) < listenBytes) {
 		c.conn.Receive()
 	}
 	c.publish(now, paused)
