@@ -61,6 +61,9 @@ type Spec struct {
 	// Blocking marks an actor that may wait, for a disk or for a user's code. It
 	// never runs on a sender's goroutine.
 	Blocking bool
+	// Resident is for a Blocking actor on the path of requests. It keeps a few
+	// goroutines between its turns.
+	Resident bool
 }
 
 // Instance is a Spec.New for an actor that is never restarted.

@@ -21,6 +21,8 @@ type Ref struct {
 	box    mailbox
 	// detached says that the parent is one only in the tree that is shown.
 	detached bool
+	// residents is nil without Spec.Resident.
+	residents *residents
 
 	blocking atomic.Bool
 	failure  atomic.Pointer[error]
@@ -49,6 +51,9 @@ func (s *Stage) newRef(parent *Ref, spec Spec) *Ref {
 	// The actor must not run before start has given it its id.
 	r.box.state.Store(held)
 	r.blocking.Store(spec.Blocking)
+	if spec.Resident {
+		r.residents = newResidents()
+	}
 	return r
 }
 

@@ -80,6 +80,7 @@ func (r *Ref) receive(proto actor.Context) {
 		r.box.close()
 		r.retire()
 	case *actor.Stopped:
+		r.residents.dismiss()
 		if r.parent == nil || r.detached {
 			r.stage.forget(r.parent, r.pid)
 		}

@@ -79,10 +79,16 @@ func (r *Ref) dispatch() {
 		schedule(r)
 		return
 	}
-	go r.runAlone()
+	if !r.residents.wake() {
+		go r.runAlone()
+	}
 }
 
-func (r *Ref) runAlone() { r.stage.patrol.hire().run(r, math.MaxInt) }
+func (r *Ref) runAlone() {
+	for more := true; more; more = r.residents.await() {
+		r.stage.patrol.hire().run(r, math.MaxInt)
+	}
+}
 
 // run gives turns, first to r, until nobody is ready. After budget messages, or
 // when the patrol finds it overdue, it leaves the rest to another goroutine.

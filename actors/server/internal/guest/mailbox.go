@@ -84,7 +84,7 @@ func (a *Actor) isTop() bool { return a.proto.Self().Id == a.spec.ID }
 func (a *Actor) Begin() {
 	id, under, ofType := a.proto.Self().Id, a.spec.Under, typeName(a.proto.Actor())
 	// Kinds label metrics, so they come from types: a name may come from a client.
-	spec := stage.Spec{Name: ofType, Kind: under.Kind() + "/" + ofType, New: stage.Instance(a), Blocking: true}
+	spec := stage.Spec{Name: ofType, Kind: under.Kind() + "/" + ofType, New: stage.Instance(a), Blocking: true, Resident: a.isTop()}
 	if a.spec.Part {
 		spec.Kind = under.Kind()
 	}
