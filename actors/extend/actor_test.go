@@ -40,7 +40,11 @@ func withAdmin(processors ...extend.Processor) peer.Options {
 }
 
 func get(t *testing.T, p *peer.Peer, route string) (status int, body string) {
-	response, err := http.Get("http://" + p.AdminAddr() + route)
+	return fetch(t, p.AdminAddr(), route)
+}
+
+func fetch(t testing.TB, addr, route string) (status int, body string) {
+	response, err := http.Get("http://" + addr + route)
 	expect.OK(t, err)
 	defer response.Body.Close()
 	defer http.DefaultClient.CloseIdleConnections()

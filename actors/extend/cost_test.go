@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"regexp"
+	"strconv"
 	"testing"
 	"time"
 
@@ -61,10 +63,10 @@ func BenchmarkCost(b *testing.B) {
 }
 
 func measure(b *testing.B, processors string, opts load.Options) {
-	ports, err := netio.FreePorts(1)
+	ports, err := netio.FreePorts(2)
 	expect.OK(b, err)
 	server := exec.CommandContext(b.Context(), os.Args[0], "serve", "--until-input-ends", "--set", fmt.Sprint("clientPort=", ports[0]),
-		"--set", "dataDir="+b.TempDir(), "--set", "forceSync=no", "--set", "admin.enableServer=false")
+		"--set", "dataDir="+b.TempDir(), "--set", "forceSync=no", "--set", fmt.Sprint("admin.serverPort=", ports[1]))
 	server.Env = append(os.Environ(), serveWith+"="+processors)
 	input, err := server.StdinPipe()
 	expect.OK(b, err)
@@ -72,16 +74,31 @@ func measure(b *testing.B, processors string, opts load.Options) {
 	opts.Servers = []string{fmt.Sprint("127.0.0.1:", ports[0])}
 	var run *load.Run
 	expect.Eventually(b, "the server's start", func() bool { run, err = load.Start(opts); return err == nil })
+	_, err = run.Take(b.Context(), 2*time.Second) // while the heap grows to its size
+	expect.OK(b, err)
+	before := cpuSeconds(b, ports[1])
 	var requests int64
 	for b.Loop() {
 		sample, err := run.Take(b.Context(), 100*time.Millisecond)
 		expect.OK(b, err)
 		requests += sample.Requests
 	}
+	used := cpuSeconds(b, ports[1]) - before
 	expect.OK(b, run.Stop())
 	expect.OK(b, input.Close())
 	expect.OK(b, server.Wait())
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(float64(server.ProcessState.UserTime()+server.ProcessState.SystemTime())/float64(requests), "cpu-ns/request")
+	b.ReportMetric(used*1e9/float64(requests), "cpu-ns/request")
 	b.ReportMetric(float64(requests)/b.Elapsed().Seconds(), "requests/s")
+}
+
+func cpuSeconds(b *testing.B, adminPort int) float64 {
+	_, metrics := fetch(b, fmt.Sprint("127.0.0.1:", adminPort), "/metrics")
+	match := regexp.MustCompile(`\nprocess_cpu_seconds_total (\S+)`).FindStringSubmatch(metrics)
+	if match == nil {
+		b.Fatal("the server does not know its CPU time on this system")
+	}
+	seconds, err := strconv.ParseFloat(match[1], 64)
+	expect.OK(b, err)
+	return seconds
 }

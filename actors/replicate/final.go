@@ -52,6 +52,8 @@ func (f *final) Receive(ctx *stage.Context, msg stage.Message) error {
 		for _, c := range f.waiting {
 			c.finish(nil, ErrOutcomeUnknown)
 		}
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }

@@ -49,6 +49,9 @@ func (r *request) Receive(ctx *stage.Context, msg stage.Message) error {
 	case contract.Drain:
 		r.draining = true
 		ctx.Send(r.tenure.Upstream, contract.Drained{})
+	case contract.Followers: // the membership never changes
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }

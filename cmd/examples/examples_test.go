@@ -57,3 +57,13 @@ func TestExamplesBuildInAnotherModule(t *testing.T) {
 		}
 	}
 }
+
+func TestTheManualShowsTheExampleAsItIs(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/extending.md")
+	expect.OK(t, err)
+	example, err := os.ReadFile("ratelimit/main.go")
+	expect.OK(t, err)
+	if !strings.Contains(string(manual), "```go\n"+string(example)+"```") {
+		t.Error("docs/extending.md and ratelimit/main.go differ")
+	}
+}

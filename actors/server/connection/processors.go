@@ -44,22 +44,25 @@ func (c *connection) lend(ctx *stage.Context) {
 	if c.passage.Busy() {
 		return
 	}
-	var lent []relay.Request
-	for bytes := 0; len(lent) < maxBatchRequests && bytes < maxBatchBytes; {
-		r, whole, _ := c.peekFrame() // next meets a bad frame in its turn
-		if !whole || r.Xid == jute.XidEvent || r.Op == jute.OpAuth || r.Op == jute.OpSASL || r.Op == jute.OpCloseSession ||
-			lent == nil && !c.isForProcessors(&r) {
-			break
-		}
-		if lent == nil {
-			lent = make([]relay.Request, 0, countFrames(c.framer.Buffered()))
+	if r, ok := c.peekLendable(); !ok || !c.isForProcessors(&r) {
+		return
+	}
+	count, bytes := 0, 0
+	c.passage.Lend(ctx, c.identity.ids, func() (relay.Request, bool) {
+		r, ok := c.peekLendable()
+		if !ok || count == maxBatchRequests || bytes >= maxBatchBytes {
+			return r, false
 		}
 		c.dropFrame(&r)
-		lent, bytes = append(lent, r), bytes+cost(&r)
-	}
-	if lent != nil {
-		c.passage.Lend(ctx, c.identity.ids, lent)
-	}
+		count, bytes = count+1, bytes+cost(&r)
+		return r, true
+	})
+}
+
+// peekLendable leaves a bad frame for next to meet in its turn.
+func (c *connection) peekLendable() (relay.Request, bool) {
+	r, whole, _ := c.peekFrame()
+	return r, whole && r.Xid != jute.XidEvent && r.Op != jute.OpAuth && r.Op != jute.OpSASL && r.Op != jute.OpCloseSession
 }
 
 // passOutput replaces the output with what the processors let out.

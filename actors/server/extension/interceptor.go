@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync/atomic"
 
 	"github.com/rs/zerolog"
@@ -115,10 +116,10 @@ func (s *interceptor) askAbout(j job, session jute.SessionID, ids []jute.ID, req
 		return nil
 	}
 	r := &run{interceptor: s, job: j, session: session, questions: make([]question, 0, len(requests)-first)}
-	shownIDs := showIdentities(ids)
+	shownIDs, paths := showIdentities(ids), new(strings.Builder)
 	for i := first; i < len(requests); i++ {
 		if i == first || wants(&requests[i]) {
-			r.addRequest(i, &requests[i], shownIDs, (*treeOf)(r))
+			r.addRequest(i, &requests[i], shownIDs, paths)
 		}
 	}
 	if len(r.questions) == 0 {

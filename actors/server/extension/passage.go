@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"slices"
+	"sync"
 
 	"github.com/troupe-zk/troupe/actors/server/internal/chain"
 	"github.com/troupe-zk/troupe/actors/stage"
@@ -77,10 +78,15 @@ func (p *Passage) Wants(r *relay.Request) bool {
 // No other may be taken or lent meanwhile.
 func (p *Passage) Busy() bool { return p.away || p.back != nil }
 
-// Lend sends a run of requests through the processors. None may change who the client is.
-func (p *Passage) Lend(ctx *stage.Context, ids []jute.ID, list []relay.Request) {
-	p.away = true
-	ctx.Send(p.processors[0].self, &requests{connection: ctx.Self(), session: p.session, ids: ids, list: list})
+// Lend sends the requests that next yields through the processors. None may change who
+// the client is.
+func (p *Passage) Lend(ctx *stage.Context, ids []jute.ID, next func() (relay.Request, bool)) {
+	j := spareRequests.Get().(*requests)
+	for r, more := next(); more; r, more = next() {
+		j.list = append(j.list, r)
+	}
+	j.connection, j.session, j.ids, p.away = ctx.Self(), p.session, ids, true
+	ctx.Send(p.processors[0].self, j)
 }
 
 // Receive takes a job back.
@@ -103,6 +109,9 @@ func (p *Passage) Take(r *relay.Request) {
 		}
 		if p.next++; p.next == len(back.list) {
 			p.back, p.next = nil, 0
+			clear(back.list)
+			*back = requests{list: back.list[:0]}
+			spareRequests.Put(back)
 		}
 	}
 	p.taken++
@@ -236,6 +245,10 @@ type requests struct {
 	// tickets is nil, or has a place for each request.
 	tickets []*ticket
 }
+
+// spareRequests are safe to use again, although a processor may keep its questions:
+// one that has had its outcome never looks at its source.
+var spareRequests = sync.Pool{New: func() any { return new(requests) }}
 
 func (j *requests) ask(s *interceptor) *run { return s.askAbout(j, j.session, j.ids, j.list, false) }
 

@@ -3,6 +3,7 @@ package extension
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -73,16 +74,27 @@ type outcome struct {
 	wish *wish
 }
 
+// sharedPathBytes is how much of a run's paths are cut from one allocation, and so
+// the most that a processor holds on to by keeping a short one.
+const sharedPathBytes = 512
+
 // addRequest adds a question about a request, unless that is malformed.
-func (r *run) addRequest(index int, source *relay.Request, ids []extend.Identity, tree extend.Tree) {
+func (r *run) addRequest(index int, source *relay.Request, ids []extend.Identity, paths *strings.Builder) {
 	// There is room for it, so no earlier question moves.
 	q := &r.questions[:len(r.questions)+1][len(r.questions)]
 	ops := q.one[:0]
 	if isSimple(source.Op) {
 		body := jute.NewReader(source.Body)
-		if q.path = body.Path(); body.Err() != nil {
+		path := body.PathBytes()
+		if body.Err() != nil {
 			return
 		}
+		if paths.Cap()-paths.Len() < len(path) {
+			paths.Reset()
+			paths.Grow(max(len(path), min(sharedPathBytes, len(path)*(cap(r.questions)-len(r.questions)))))
+		}
+		paths.Write(path)
+		q.path = paths.String()[paths.Len()-len(path):]
 		ops = q.one[:]
 		ops[0].Kind, ops[0].Path = kinds[source.Op], q.path
 	} else if p, ok := parse(source.Op, source.Body); ok {
@@ -91,7 +103,9 @@ func (r *run) addRequest(index int, source *relay.Request, ids []extend.Identity
 		return
 	}
 	q.run, q.index, q.source = r, index, source
-	q.request = extend.Request{Session: int64(r.session), Identities: ids, Ops: ops, Tree: tree, Later: q.later}
+	request := &q.request
+	request.Session, request.Identities, request.Ops = int64(r.session), ids, ops
+	request.Tree, request.Later = (*treeOf)(r), q.later
 	if q.envelope.Message = &q.request; r.interceptor.isFunction {
 		q.envelope.Message, q.calling = q, true
 	}
