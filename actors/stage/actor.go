@@ -47,6 +47,8 @@ const (
 	// and its mailbox. The message that failed is lost, so this is never right
 	// for an actor in a stream.
 	Restart
+	// chosen is shown for a detached actor, whose failures the stage leaves to others.
+	chosen
 )
 
 // Spec describes an actor to spawn.

@@ -25,7 +25,7 @@ type Detail struct {
 	Failures []Failure
 }
 
-func (s Strategy) String() string { return [...]string{"none", "stop", "escalate", "restart"}[s] }
+func (s Strategy) String() string { return [...]string{"none", "stop", "escalate", "restart", "chosen"}[s] }
 
 // Detail describes the live actor with an Info's ID. Actors must not call it.
 func (s *Stage) Detail(id uint64) (detail Detail, found bool) {
@@ -38,6 +38,9 @@ func (s *Stage) Detail(id uint64) (detail Detail, found bool) {
 	r.gauges.workWanted.Store(true)
 	askStates(refs[at : at+1])
 	detail = Detail{Path: r.Path(), Strategy: r.spec.OnFailure, Blocking: r.Blocking(), Peaks: r.box.recentPeaks(s.env.Clock.Now())}
+	if r.detached {
+		detail.Strategy = chosen
+	}
 	if work := r.gauges.work.Load(); work != nil {
 		detail.Work = *work
 	}

@@ -59,6 +59,7 @@ var strategies = map[string]string{
 	"stop":     "it stops, and its parent is told",
 	"escalate": "its parent fails too",
 	"restart":  "it is replaced, and keeps its mailbox",
+	"chosen":   "the strategy in its parent's Props decides, or its guardian's, and by default it restarts",
 }
 
 func renderDetail(d report.ActorDetail) []string {

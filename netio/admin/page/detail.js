@@ -7,6 +7,7 @@ const strategies = {
   stop: 'It stops, and its parent is told.',
   escalate: 'Its parent fails too.',
   restart: 'It is replaced, and keeps its mailbox.',
+  chosen: 'The strategy in its parent’s Props decides, or its guardian’s. By default it restarts.',
 };
 
 const dialog = byId('detail');

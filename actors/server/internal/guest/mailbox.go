@@ -7,6 +7,7 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
+	"github.com/troupe-zk/troupe/actors/extend"
 	"github.com/troupe-zk/troupe/actors/stage"
 )
 
@@ -61,6 +62,14 @@ type (
 )
 
 func (l letter) Content() stage.Message { return actor.UnwrapEnvelopeMessage(l.message) }
+
+// Mark lets a trace follow a request that one of the user's actors hands to another.
+func (l letter) Mark() stage.Mark {
+	if request, ok := l.Content().(*extend.Request); ok && request != nil {
+		return stage.Mark{Sessions: []int64{request.Session}, Note: "request"}
+	}
+	return stage.Mark{}
+}
 
 // RegisterHandlers is called by protoactor as it spawns the actor.
 func (a *Actor) RegisterHandlers(invoker actor.MessageInvoker, _ actor.Dispatcher) {
