@@ -25,7 +25,9 @@ type Detail struct {
 	Failures []Failure
 }
 
-func (s Strategy) String() string { return [...]string{"none", "stop", "escalate", "restart", "chosen"}[s] }
+func (s Strategy) String() string {
+	return [...]string{"none", "stop", "escalate", "restart", "chosen"}[s]
+}
 
 // Detail describes the live actor with an Info's ID. Actors must not call it.
 func (s *Stage) Detail(id uint64) (detail Detail, found bool) {
