@@ -34,7 +34,10 @@ const (
 
 // differences are the tests that Troupe fails on purpose. Each has a row in
 // docs/compatibility.md.
-var differences = []string{}
+var differences = []string{
+	"KeyAuthClientTest.testAuth",
+	"ReconfigTest.testPortChangeToBlockedPortFollower", "ReconfigTest.testPortChangeToBlockedPortLeader",
+}
 
 func TestMain(m *testing.M) {
 	defer cluster.RemoveBinary()

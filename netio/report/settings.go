@@ -77,6 +77,8 @@ func (s Settings) Environment() []Field {
 	add("host.name", os.Hostname)
 	fields = append(fields,
 		Field{"go.version", runtime.Version()},
+		// Scripts look this key up. The value is Apache's for a property that is not there.
+		Field{"java.version", "<NA>"},
 		Field{"os.name", runtime.GOOS},
 		Field{"os.arch", runtime.GOARCH},
 		Field{"os.cpus", strconv.Itoa(runtime.GOMAXPROCS(0))})
