@@ -78,11 +78,11 @@ func (c *cluster) outlive(n *node) {
 func between(a, b *node) []route { return []route{{a.host, b.host}, {b.host, a.host}} }
 
 // slowDownDials makes each connection between members take most of the time that a dial may.
-func (c *cluster) slowDownDials(*node) {
+func (c *cluster) slowDownDials(n *node) {
 	c.logf("dials are slow")
 	c.slowDials = c.timing().Dial * 3 / 4
 	c.after(c.spell(), func() { c.slowDials = 0 })
-	c.resetLinks(pick(c.world, c.nodes...))
+	c.resetLinks(n)
 }
 
 // hangDisk stops every actor that writes files, so that a role can neither work nor end.
