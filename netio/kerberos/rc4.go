@@ -4,13 +4,13 @@ import (
 	"crypto/hmac"
 	"crypto/md5"
 	"crypto/rand"
-	"crypto/rc4" //nolint:staticcheck // older Active Directory domains hand out nothing else
+	"crypto/rc4"
 	"encoding/binary"
 	"slices"
 )
 
 // This file is the signed token under an RC4 key (RFC 4757, 7.3), which gokrb5
-// lacks. Inside the frame it is:
+// lacks. Older Active Directory domains hand out no other. Inside the frame it is:
 //
 //	"signed, not sealed" 6 | sequence 8 | signature 8 | confounder 8 | payload | padding 1
 
