@@ -107,6 +107,7 @@ func (p *peerActor) Receive(ctx *stage.Context, msg stage.Message) error {
 		if !p.standalone() {
 			p.election = ctx.Spawn(election.Spec(election.Options{
 				Self: p.opts.Self, Network: p.opts.Network, Timing: p.opts.Timing, Published: p.opts.Published,
+				RefuseUnlisted: p.opts.RefuseUnlisted,
 			}))
 		}
 		return p.look(ctx)

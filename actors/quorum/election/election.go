@@ -93,6 +93,8 @@ type Options struct {
 	Network   netio.Network
 	Timing    contract.Timing
 	Published *status.Published
+	// RefuseUnlisted is the Policy's.
+	RefuseUnlisted bool
 }
 
 // Spec describes the election actor. Send it link.Accepted for each connection

@@ -253,6 +253,21 @@ func (m *manager) verify(id zab.ServerID, l *link.Link) error {
 	return nil
 }
 
+// believable cuts a notification down to the question of who leads, if it comes from
+// an unlisted server that the leader would refuse. Such a server must not hand out a
+// membership, in which it could give itself any line and any vote. It is still
+// answered, so that it finds the leader and is told why it may not join.
+func (m *manager) believable(p *remote, message zab.Message) zab.Message {
+	n, isNotification := message.(*zab.Notification)
+	if _, listed := m.quorums.Member(p.id); listed || !isNotification ||
+		!m.opts.RefuseUnlisted && p.link.VerifyHost(p.link.RemoteAddr().Addr().String()) == nil {
+		return message
+	}
+	question := *n
+	question.Quorums, question.Abstains, question.Established = zab.Quorums{Active: m.quorums.Active}, true, false
+	return &question
+}
+
 func (m *manager) attach(ctx *stage.Context, p *remote, l *link.Link) {
 	m.hangUp(ctx, p)
 	p.link, p.since = l, ctx.Now()
@@ -275,7 +290,7 @@ func (m *manager) arrived(ctx *stage.Context, msg arrived) {
 		return
 	}
 	if hello, ok := msg.message.(*zab.Hello); !ok && p.up {
-		ctx.Send(ctx.Parent(), received{p.id, msg.message})
+		ctx.Send(ctx.Parent(), received{p.id, m.believable(p, msg.message)})
 	} else if ok && hello.From == p.id {
 		m.confirm(ctx, p, hello)
 	} else {
