@@ -70,6 +70,22 @@ func TestAgainstAKDC(t *testing.T) {
 	expect.OK(t, try(login, name))
 }
 
+func TestAnotherRealm(t *testing.T) {
+	home, away := kerberostest.StartIn(t, "HOME.TEST"), kerberostest.Start(t)
+	for _, kdc := range []*kerberostest.KDC{home, away} {
+		kdc.Admin("addprinc", "-pw", "trust", "krbtgt/"+kerberostest.Realm+"@HOME.TEST")
+	}
+	both := "include " + away.Config + "\ninclude " + home.Config + "\n[domain_realm]\n.away = " + kerberostest.Realm
+	config := must(LoadConfig(Source{File: write(t, filepath.Join(t.TempDir(), "krb5.conf"), both)}))
+	names := Names{Rules: must(ParseRules("DEFAULT")), DefaultRealm: config.DefaultRealm(), RemoveRealm: true}
+	name := Principal{Name: "zookeeper", Host: "zk1.away"}
+	service := must(NewService(config, Account{Principal: name.String(), UseKeytab: true, Keytab: away.Keytab(name.String())}, names.ID))
+	for principal, kdc := range map[string]*kerberostest.KDC{"alice": away, "alice@HOME.TEST": home} {
+		login := must(NewLogin(config, Account{Principal: principal, UseKeytab: true, Keytab: kdc.Keytab("alice")}))
+		expect.Equal(t, must(logIn(service, must(login.Initiate(expect.Context(t), name)))), principal)
+	}
+}
+
 const askApache = `
 import javax.security.auth.callback.Callback;
 import javax.security.sasl.AuthorizeCallback;

@@ -185,6 +185,20 @@ func TestAPrincipalIsTiedToItsLine(t *testing.T) {
 	}
 }
 
+func TestCanonicalHosts(t *testing.T) {
+	const line = "127.0.0.1"
+	name := kerberos.CanonicalHost(t.Context(), line)
+	n := &network{lifetime: t.Context(), Options: Options{Lines: func() [][]string { return [][]string{{line}} }}}
+	if _, err := (KerberosCallers{}).place(n, "zk/"+name+"@R"); err == nil {
+		t.Fatalf("%s passed for %s without the setting", name, line)
+	}
+	who, err := KerberosCallers{Canonical: true}.place(n, "zk/"+name+"@R")
+	expect.OK(t, err)
+	expect.OK(t, who.verify(line))
+	self := Kerberos{Service: kerberos.Principal{Name: "zk", Host: kerberos.AnyHost}, Canonical: true}
+	expect.Equal(t, self.serviceAt(t.Context(), line).Host, strings.ToLower(name))
+}
+
 func TestNothingPassesBeforeTheLoginIsOver(t *testing.T) {
 	begun := string(appendFrame([]byte(preamble), kindToken, nil))
 	p := listen(t, PasswordCallers(map[string]string{"u": "p"}, lines), false)

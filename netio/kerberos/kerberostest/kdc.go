@@ -17,7 +17,7 @@ import (
 	"github.com/troupe-zk/troupe/netio"
 )
 
-// Realm is the realm of every KDC here.
+// Realm is the realm of Start.
 const Realm = "TROUPE.TEST"
 
 const profile = `[libdefaults]
@@ -54,13 +54,16 @@ type KDC struct {
 }
 
 // Start returns once the KDC answers.
-func Start(t testing.TB) *KDC {
+func Start(t testing.TB) *KDC { return StartIn(t, Realm) }
+
+// StartIn is Start for another realm.
+func StartIn(t testing.TB, realm string) *KDC {
 	t.Helper()
 	k := &KDC{t: t, dir: t.TempDir()}
 	k.Config = filepath.Join(k.dir, "krb5.conf")
 	ports, err := netio.FreePorts(1)
 	k.must(err)
-	k.must(os.WriteFile(k.Config, fmt.Appendf(nil, profile, Realm, netio.Loopback(ports[0]), k.dir), 0o600))
+	k.must(os.WriteFile(k.Config, fmt.Appendf(nil, profile, realm, netio.Loopback(ports[0]), k.dir), 0o600))
 	k.run("/usr/sbin/kdb5_util", "create", "-s", "-P", "master")
 
 	daemon := k.command("/usr/sbin/krb5kdc", "-n")
