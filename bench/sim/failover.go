@@ -23,7 +23,7 @@ func (c *cluster) awaitsUpgrade() bool {
 // the upgrade is held back.
 func (c *cluster) checkReleasedProtocol(n *node, said any) {
 	switch m := said.(type) {
-	case *zab.Heartbeat, *zab.Probe, *zab.ProbeReply:
+	case *zab.Heartbeat, *zab.Inquiry, *zab.InquiryReply:
 	case *txn.Txn:
 		if m.Kind <= txn.Reconfig {
 			return

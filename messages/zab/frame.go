@@ -50,8 +50,8 @@ const (
 	kindRefusal
 	// Those below go only to a member that speaks FailoverProtocol.
 	kindHeartbeat
-	kindProbe
-	kindProbeReply
+	kindInquiry
+	kindInquiryReply
 	kindGoodbye
 	kindDiverged
 )
@@ -71,7 +71,7 @@ var blanks = [...]func() Message{
 	kindProposal: blank[Proposal], kindAck: blank[Ack], kindCommit: blank[Commit], kindInform: blank[Inform],
 	kindPing: blank[Ping], kindPong: blank[Pong], kindRequest: blank[Request], kindNotice: blank[Notice],
 	kindHandover: blank[Handover], kindRefusal: blank[Refusal],
-	kindHeartbeat: blank[Heartbeat], kindProbe: blank[Probe], kindProbeReply: blank[ProbeReply],
+	kindHeartbeat: blank[Heartbeat], kindInquiry: blank[Inquiry], kindInquiryReply: blank[InquiryReply],
 	kindGoodbye: blank[Goodbye], kindDiverged: blank[Diverged],
 }
 
@@ -83,7 +83,7 @@ var names = [len(blanks)]string{
 	kindProposal: "PROPOSAL", kindAck: "ACK", kindCommit: "COMMIT", kindInform: "INFORM",
 	kindPing: "PING", kindPong: "PONG", kindRequest: "REQUEST", kindNotice: "NOTICE",
 	kindHandover: "HANDOVER", kindRefusal: "REFUSAL",
-	kindHeartbeat: "HEARTBEAT", kindProbe: "PROBE", kindProbeReply: "PROBEREPLY",
+	kindHeartbeat: "HEARTBEAT", kindInquiry: "INQUIRY", kindInquiryReply: "INQUIRYREPLY",
 	kindGoodbye: "GOODBYE", kindDiverged: "DIVERGED",
 }
 

@@ -15,8 +15,8 @@ func (*Heartbeat) kind() kind               { return kindHeartbeat }
 func (m *Heartbeat) encode(e *pack.Encoder) { e.Uint(uint64(m.Epoch)) }
 func (m *Heartbeat) decode(d *pack.Decoder) { m.Epoch = Epoch(d.Uint32()) }
 
-// Probe asks a member whether it has lost a leader.
-type Probe struct {
+// Inquiry asks a member whether it has lost a leader.
+type Inquiry struct {
 	Leader ServerID
 	// Epoch is zero for a nominee that is not known to be established.
 	Epoch Epoch
@@ -25,32 +25,32 @@ type Probe struct {
 	Sent time.Duration
 }
 
-func (*Probe) kind() kind { return kindProbe }
+func (*Inquiry) kind() kind { return kindInquiry }
 
-func (m *Probe) encode(e *pack.Encoder) {
+func (m *Inquiry) encode(e *pack.Encoder) {
 	e.Int(int64(m.Leader))
 	e.Uint(uint64(m.Epoch))
 	e.Int(int64(m.Sent))
 }
 
-func (m *Probe) decode(d *pack.Decoder) {
-	*m = Probe{ServerID(d.Int()), Epoch(d.Uint32()), time.Duration(d.Int())}
+func (m *Inquiry) decode(d *pack.Decoder) {
+	*m = Inquiry{ServerID(d.Int()), Epoch(d.Uint32()), time.Duration(d.Int())}
 }
 
-// ProbeReply answers the Probe that it repeats.
-type ProbeReply struct {
-	Probe Probe
-	Lost  bool
+// InquiryReply answers the Inquiry that it repeats.
+type InquiryReply struct {
+	Inquiry Inquiry
+	Lost    bool
 }
 
-func (*ProbeReply) kind() kind { return kindProbeReply }
+func (*InquiryReply) kind() kind { return kindInquiryReply }
 
-func (m *ProbeReply) encode(e *pack.Encoder) {
-	m.Probe.encode(e)
+func (m *InquiryReply) encode(e *pack.Encoder) {
+	m.Inquiry.encode(e)
 	e.Bool(m.Lost)
 }
 
-func (m *ProbeReply) decode(d *pack.Decoder) {
-	m.Probe.decode(d)
+func (m *InquiryReply) decode(d *pack.Decoder) {
+	m.Inquiry.decode(d)
 	m.Lost = d.Bool()
 }

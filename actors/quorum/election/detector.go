@@ -120,31 +120,31 @@ func (d *Detector) wasPaused(now stage.Instant) bool {
 	return d.watch != nil && now.Sub(d.due) > d.interval()
 }
 
-// Lost answers a probe.
-func (d *Detector) Lost(probe zab.Probe, now stage.Instant) bool {
-	if probe.Leader == d.self && probe.Epoch == 0 {
+// Lost answers an inquiry.
+func (d *Detector) Lost(inquiry zab.Inquiry, now stage.Instant) bool {
+	if inquiry.Leader == d.self && inquiry.Epoch == 0 {
 		return false
 	}
-	return !d.wasPaused(now) && now.Sub(d.lastSign(probe.Leader, probe.Epoch)) >= d.Limit()
+	return !d.wasPaused(now) && now.Sub(d.lastSign(inquiry.Leader, inquiry.Epoch)) >= d.Limit()
 }
 
-// Inquiry is what a Detector wants after a Tick.
-type Inquiry struct {
-	// Probe, unless nil, goes to the leader, and with Voters to every voter.
-	Probe  *zab.Probe
-	Voters bool
+// Step is what a Detector wants after a Tick.
+type Step struct {
+	// Inquiry, unless nil, goes to the leader, and with Voters to every voter.
+	Inquiry *zab.Inquiry
+	Voters  bool
 	// Suspecting is how long the suspicion has lasted, and Next the time to the next Tick.
 	Suspecting, Next time.Duration
 }
 
 // Tick looks at the silence. It needs a watch.
-func (d *Detector) Tick(now stage.Instant) (inquiry Inquiry) {
+func (d *Detector) Tick(now stage.Instant) (step Step) {
 	w := d.watch
 	if d.wasPaused(now) {
 		d.listening = now
 	}
 	d.patience.decay(now)
-	probe := &zab.Probe{Leader: w.leader, Epoch: w.epoch, Sent: time.Duration(now)}
+	inquiry := &zab.Inquiry{Leader: w.leader, Epoch: w.epoch, Sent: time.Duration(now)}
 	switch left := d.Limit() - now.Sub(d.lastSign(w.leader, w.epoch)); {
 	case left <= 0:
 		if w.suspected == 0 {
@@ -152,23 +152,23 @@ func (d *Detector) Tick(now stage.Instant) (inquiry Inquiry) {
 		}
 		// The others will mostly come to suspect a moment later, so it asks again soon.
 		suspecting := now.Sub(w.suspected)
-		inquiry = Inquiry{probe, true, suspecting, min(max(suspecting, d.interval()/8), d.interval())}
+		step = Step{inquiry, true, suspecting, min(max(suspecting, d.interval()/8), d.interval())}
 	case w.epoch == 0:
-		w.suspected, inquiry = 0, Inquiry{Probe: probe, Next: min(left, d.interval())}
+		w.suspected, step = 0, Step{Inquiry: inquiry, Next: min(left, d.interval())}
 	case now.Sub(w.measured) >= measureEvery && !d.timing.FixedSuspicion:
-		w.suspected, w.measured, inquiry = 0, now, Inquiry{Probe: probe, Next: left}
+		w.suspected, w.measured, step = 0, now, Step{Inquiry: inquiry, Next: left}
 	default:
-		w.suspected, inquiry = 0, Inquiry{Next: left}
+		w.suspected, step = 0, Step{Next: left}
 	}
-	d.due = now.Add(inquiry.Next)
-	return inquiry
+	d.due = now.Add(step.Next)
+	return step
 }
 
-// Reply takes a probe's reply, and returns the leader once a quorum has lost it. Only
-// fresh replies count: those to this suspicion's probes, asked within the limit.
-func (d *Detector) Reply(from zab.ServerID, reply zab.ProbeReply, quorums zab.Quorums, now stage.Instant) (zab.ServerID, bool) {
-	w, asked := d.watch, stage.Instant(reply.Probe.Sent)
-	if w == nil || reply.Probe.Leader != w.leader || reply.Probe.Epoch != w.epoch || d.wasPaused(now) {
+// Reply takes an inquiry's reply, and returns the leader once a quorum has lost it. Only
+// fresh replies count: those to this suspicion's inquiries, asked within the limit.
+func (d *Detector) Reply(from zab.ServerID, reply zab.InquiryReply, quorums zab.Quorums, now stage.Instant) (zab.ServerID, bool) {
+	w, asked := d.watch, stage.Instant(reply.Inquiry.Sent)
+	if w == nil || reply.Inquiry.Leader != w.leader || reply.Inquiry.Epoch != w.epoch || d.wasPaused(now) {
 		return zab.NoServer, false
 	}
 	if from == w.leader && asked == w.measured {

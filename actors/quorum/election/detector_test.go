@@ -19,9 +19,9 @@ const (
 // watcher is server 1 of five, which follows server 5.
 type watcher struct {
 	*Detector
-	now     stage.Instant
-	next    stage.Instant
-	inquiry Inquiry
+	now  stage.Instant
+	next stage.Instant
+	step Step
 }
 
 func newWatcher(fixed bool) *watcher {
@@ -37,8 +37,8 @@ func (w *watcher) follow() {
 }
 
 func (w *watcher) tick() {
-	w.inquiry = w.Tick(w.now)
-	w.next = w.now.Add(w.inquiry.Next)
+	w.step = w.Tick(w.now)
+	w.next = w.now.Add(w.step.Next)
 }
 
 // run lets time pass with every tick on time.
@@ -51,70 +51,70 @@ func (w *watcher) run(d time.Duration) {
 	w.now = end
 }
 
-// leaves has voters answer a probe, and reports whether the watcher then leaves.
-func (w *watcher) leaves(probe zab.Probe, lost bool, from ...zab.ServerID) (left bool) {
+// leaves has voters answer an inquiry, and reports whether the watcher then leaves.
+func (w *watcher) leaves(inquiry zab.Inquiry, lost bool, from ...zab.ServerID) (left bool) {
 	five := new(zab.Membership)
 	for id := range zab.ServerID(5) {
 		five.Members = append(five.Members, zab.Member{ID: id + 1})
 	}
 	for _, id := range from {
-		_, left = w.Reply(id, zab.ProbeReply{Probe: probe, Lost: lost}, zab.Quorums{Active: five}, w.now)
+		_, left = w.Reply(id, zab.InquiryReply{Inquiry: inquiry, Lost: lost}, zab.Quorums{Active: five}, w.now)
 	}
 	return left
 }
 
 func TestALeaderIsLeftOnlyWhenAQuorumHasLostIt(t *testing.T) {
 	w := newWatcher(false)
-	early := *w.inquiry.Probe
+	early := *w.step.Inquiry
 	w.run(299 * ms)
-	expect.Equal(t, w.inquiry.Voters, false)
+	expect.Equal(t, w.step.Voters, false)
 	expect.Equal(t, w.Lost(early, w.now), false)
 	w.run(ms)
-	expect.Equal(t, w.inquiry.Voters, true)
+	expect.Equal(t, w.step.Voters, true)
 	expect.Equal(t, w.Lost(early, w.now), true)
 
-	probe := *w.inquiry.Probe
-	expect.Equal(t, w.leaves(probe, false, 2, 3, 4), false)
+	inquiry := *w.step.Inquiry
+	expect.Equal(t, w.leaves(inquiry, false, 2, 3, 4), false)
 	expect.Equal(t, w.leaves(early, true, 2, 3, 4), false) // asked before the suspicion
-	expect.Equal(t, w.leaves(zab.Probe{Leader: watchedID, Epoch: watchedEpoch - 1, Sent: probe.Sent}, true, 2, 3, 4), false)
-	expect.Equal(t, w.leaves(probe, true, 2, 2, 9), false) // one voter twice, and a server without a vote
+	expect.Equal(t, w.leaves(zab.Inquiry{Leader: watchedID, Epoch: watchedEpoch - 1, Sent: inquiry.Sent}, true, 2, 3, 4), false)
+	expect.Equal(t, w.leaves(inquiry, true, 2, 2, 9), false) // one voter twice, and a server without a vote
 	w.run(400 * ms)
-	expect.Equal(t, w.leaves(*w.inquiry.Probe, true, 3), false) // the word of server 2 is stale by now
-	expect.Equal(t, w.leaves(*w.inquiry.Probe, true, 2), true)
+	expect.Equal(t, w.leaves(*w.step.Inquiry, true, 3), false) // the word of server 2 is stale by now
+	expect.Equal(t, w.leaves(*w.step.Inquiry, true, 2), true)
 }
 
 func TestOnlyAHeartbeatOfItsEpochClearsALeader(t *testing.T) {
 	w := newWatcher(false)
 	w.run(300 * ms)
-	probe := *w.inquiry.Probe
+	inquiry := *w.step.Inquiry
 	w.Hear(watchedID, w.now) // its process runs, but its role may not
-	expect.Equal(t, w.Lost(probe, w.now), true)
-	expect.Equal(t, w.Lost(zab.Probe{Leader: watchedID}, w.now), false) // which is enough for a nominee
+	expect.Equal(t, w.Lost(inquiry, w.now), true)
+	expect.Equal(t, w.Lost(zab.Inquiry{Leader: watchedID}, w.now), false) // which is enough for a nominee
 	w.Beat(watchedID, watchedEpoch+1, w.now)
-	expect.Equal(t, w.Lost(probe, w.now), true)
+	expect.Equal(t, w.Lost(inquiry, w.now), true)
 	w.Beat(watchedID, watchedEpoch, w.now)
-	expect.Equal(t, w.Lost(probe, w.now), false)
-	expect.Equal(t, w.leaves(probe, true, 2, 3, 4), false)
+	expect.Equal(t, w.Lost(inquiry, w.now), false)
+	expect.Equal(t, w.leaves(inquiry, true, 2, 3, 4), false)
 }
 
 func TestOwnPauseIsNobodysSilence(t *testing.T) {
 	w := newWatcher(false)
-	probe := *w.inquiry.Probe
+	inquiry := *w.step.Inquiry
 	w.now = w.now.Add(time.Minute)
-	expect.Equal(t, w.Lost(probe, w.now), false) // even before its own timer has fired
+	expect.Equal(t, w.Lost(inquiry, w.now), false) // even before its own timer has fired
 	w.tick()
 	w.run(299 * ms)
-	expect.Equal(t, w.inquiry.Voters, false)
+	expect.Equal(t, w.step.Voters, false)
 	w.run(ms)
-	expect.Equal(t, w.inquiry.Voters, true)
+	expect.Equal(t, w.step.Voters, true)
 }
 
 func TestTheLimitGrowsWithTheRoundTrip(t *testing.T) {
 	for fixed, want := range map[bool]time.Duration{false: 540 * ms, true: 300 * ms} {
 		w := newWatcher(fixed)
-		probe := zab.Probe{Leader: watchedID, Epoch: watchedEpoch, Sent: time.Duration(w.now)}
+		inquiry := zab.Inquiry{Leader: watchedID, Epoch: watchedEpoch, Sent: time.Duration(w.now)}
 		w.run(80 * ms)
-		w.leaves(probe, false, watchedID)
+		w.leaves(inquiry, false, watchedID)
 		expect.Equal(t, w.Limit(), want)
 	}
 }
@@ -123,7 +123,7 @@ func TestTheLimitDoublesWhileLiveLeadersAreDeposed(t *testing.T) {
 	w := newWatcher(false)
 	depose := func(returnsAfter time.Duration) {
 		w.run(w.Limit())
-		expect.Equal(t, w.leaves(*w.inquiry.Probe, true, 2, 3), true)
+		expect.Equal(t, w.leaves(*w.step.Inquiry, true, 2, 3), true)
 		w.now = w.now.Add(returnsAfter)
 		w.Hear(watchedID, w.now)
 		w.follow()

@@ -76,21 +76,21 @@ func (e *election) checkPulse(ctx *stage.Context) {
 }
 
 func (e *election) inquire(ctx *stage.Context) {
-	inquiry := e.detector.Tick(ctx.Now())
-	e.watchTimer = ctx.After(inquiry.Next, watchDue{})
+	step := e.detector.Tick(ctx.Now())
+	e.watchTimer = ctx.After(step.Next, watchDue{})
 	leader := e.poll.vote.Leader
-	if inquiry.Probe != nil {
-		ctx.Send(e.manager, tell{leader, inquiry.Probe})
+	if step.Inquiry != nil {
+		ctx.Send(e.manager, tell{leader, step.Inquiry})
 	}
 	// A suspicion that gets nowhere may be the fault of links that died without a reset.
-	due := int(inquiry.Suspecting / lastResend)
+	due := int(step.Suspecting / lastResend)
 	renewing := due > e.renewed
-	if e.renewed = due; !inquiry.Voters {
+	if e.renewed = due; !step.Voters {
 		return
 	}
 	for _, id := range e.poll.standing.Quorums.Voters() {
 		if id != e.opts.Self && id != leader {
-			ctx.Send(e.manager, tell{id, inquiry.Probe})
+			ctx.Send(e.manager, tell{id, step.Inquiry})
 		}
 		if renewing && ctx.Now().Sub(e.detector.signs[id].heard) > lastResend/2 {
 			ctx.Send(e.manager, renew{id})
@@ -98,15 +98,15 @@ func (e *election) inquire(ctx *stage.Context) {
 	}
 }
 
-// hearSign takes what is not a notification. Probes are answered between roles too.
+// hearSign takes what is not a notification. Inquiries are answered between roles too.
 func (e *election) hearSign(ctx *stage.Context, from zab.ServerID, message zab.Message) {
 	now := ctx.Now()
 	switch m := message.(type) {
 	case *zab.Heartbeat:
 		e.detector.Beat(from, m.Epoch, now)
-	case *zab.Probe:
-		ctx.Send(e.manager, tell{from, &zab.ProbeReply{Probe: *m, Lost: e.detector.Lost(*m, now)}})
-	case *zab.ProbeReply:
+	case *zab.Inquiry:
+		ctx.Send(e.manager, tell{from, &zab.InquiryReply{Inquiry: *m, Lost: e.detector.Lost(*m, now)}})
+	case *zab.InquiryReply:
 		limit := e.detector.Limit()
 		if leader, lost := e.detector.Reply(from, *m, e.poll.standing.Quorums, now); lost {
 			e.poll.Lose(leader) // so that the next election does not wait for its vote

@@ -11,7 +11,7 @@ type sendWorker struct {
 	link         *link.Link
 	out          link.Writer
 	notification *zab.Notification
-	// signs holds a heartbeat, a probe and a probe's reply.
+	// signs holds a heartbeat, an inquiry and an inquiry's reply.
 	signs [3]zab.Message
 }
 
@@ -34,9 +34,9 @@ func (w *sendWorker) Receive(ctx *stage.Context, msg stage.Message) error {
 		w.notification = &next
 	case *zab.Heartbeat:
 		w.signs[0] = m
-	case *zab.Probe:
+	case *zab.Inquiry:
 		w.signs[1] = m
-	case *zab.ProbeReply:
+	case *zab.InquiryReply:
 		w.signs[2] = m
 	case drained:
 	default:
