@@ -24,7 +24,7 @@ func (s watchSet) Watch(path string, mode watch.Mode) bool {
 func (s watchSet) Watching(path string, mode watch.Mode) bool { return s[path]&mode != 0 }
 func (s watchSet) Unwatch(path string, mode watch.Mode)       { s[path] &^= mode }
 
-func newReader(t *testing.T) (*Reader, watchSet) {
+func newReader(t testing.TB) (*Reader, watchSet) {
 	closed := slices.Repeat([]jute.ACL{{Perms: jute.PermRead, ID: jute.ID{Scheme: "ip", ID: "10.0.0.1"}}}, 4000)
 	tx := txn.Txn{Kind: txn.Write, Changes: []txn.Change{
 		{Path: "/small", Data: []byte("v")}, {Path: "/big", Data: make([]byte, 1<<20)}, {Path: "/closed", ACL: closed},
@@ -118,4 +118,28 @@ func TestAWatchThatIsRefusedGetsNoReply(t *testing.T) {
 		expect.Equal(t, reader.Read(&w, r), TooManyWatches)
 		expect.Equal(t, w.Len(), 0)
 	}
+}
+
+// BenchmarkRead makes a Reader for each read, as final does.
+func BenchmarkRead(b *testing.B) {
+	template, _ := newReader(b)
+	for _, watch := range []bool{false, true} {
+		r := request(jute.OpGetData, &jute.ReadRequest{Path: "/small", Watch: watch})
+		b.Run(fmt.Sprint("watch=", watch), func(b *testing.B) {
+			b.ReportAllocs()
+			var w jute.Writer
+			for range b.N {
+				reader := *template
+				w.Reset()
+				reader.Read(&w, r)
+			}
+		})
+	}
+	r := watched(jute.OpGetData, "/small")
+	b.Run("foresee", func(b *testing.B) {
+		b.ReportAllocs()
+		for range b.N {
+			Foresee(template.Tree, r, 0, 1<<20)
+		}
+	})
 }
