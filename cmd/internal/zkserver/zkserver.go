@@ -53,6 +53,10 @@ func Run(args []string, opts Options) (err error) {
 	dir := os.Getenv("ZOOCFGDIR")
 	if len(args) > 1 && args[0] == "--config" {
 		dir, args = args[1], args[2:]
+		// The server looks there for java.env.
+		if err := os.Setenv("ZOOCFGDIR", dir); err != nil {
+			return err
+		}
 	}
 	if len(args) < 1 || len(args) > 2 {
 		return errors.New(usage)
