@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"errors"
 	"io"
 	"net"
 	"testing"
@@ -31,7 +32,7 @@ func TestWhatIsHeldArrivesAndWhatIsSilencedDoesNot(t *testing.T) {
 		expect.OK(t, err)
 		expect.OK(t, near.Close())
 		expect.OK(t, far.SetReadDeadline(time.Now().Add(50*time.Millisecond)))
-		if n, err := far.Read(make([]byte, 1)); n > 0 || err == io.EOF {
+		if n, err := far.Read(make([]byte, 1)); n > 0 || errors.Is(err, io.EOF) {
 			t.Fatalf("%d bytes and %v got through the fault", n, err)
 		}
 		p.Heal()
