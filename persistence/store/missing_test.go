@@ -16,7 +16,7 @@ import (
 func (m *member) tend() Needs {
 	m.t.Helper()
 	expect.OK(m.t, m.Mend())
-	needs, err := m.Needs(m.History().Last())
+	needs, err := m.Needs(m.History().Last(), m.stateBytes)
 	expect.OK(m.t, err)
 	return needs
 }

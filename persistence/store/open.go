@@ -193,7 +193,7 @@ func (s *Store) repair(found *txnlog.Found, metaFlaw error) error {
 	if err := s.removeFiles(func(file dataFile) bool { return file.gen != s.gen || file.unfinished() }); err != nil {
 		return err
 	}
-	_, err = s.Needs(s.Committed()) // on a full disk, the start itself needs the room
+	_, err = s.Needs(s.Committed(), nil) // on a full disk, the start itself needs the room
 	return err
 }
 

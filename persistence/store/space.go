@@ -54,46 +54,68 @@ func (s *Store) spaceOf(dir string) space {
 	return space{dir, free, min(total/4, maxLowMark)}
 }
 
+// outlook is how the disk stands, and would stand after a snapshot.
+type outlook struct {
+	// tight is the volume with less room for its size. room is what will be free
+	// there once the next snapshot is written, and settled the room after its purge.
+	tight         space
+	room, settled int64
+	// logged is the log since the last snapshot, and grown the part that is applied.
+	logged, grown int64
+	fits          bool
+}
+
+func (s *Store) outlook(log *txnlog.Log, applied zab.Zxid, stateBytes func() int64) (o outlook) {
+	at, last := s.LastSnapshot()
+	if s.opts.Retain > 0 {
+		o.logged = log.BytesAfter(at)
+		o.grown = max(o.logged-log.BytesAfter(applied), 0)
+	}
+	data, logs := s.spaceOf(s.opts.DataDir), s.spaceOf(s.opts.LogDir)
+	// The state cannot have grown by more than its log. Asking it may take a lock.
+	free, next := data.free+s.snapshotBytes.Load(), last+o.grown
+	if free-next < data.low && stateBytes != nil {
+		next = min(next, stateBytes())
+	}
+	o.tight, o.room, o.fits = data, free-next, free >= min(last, next)
+	o.settled = o.room + last - next
+	if oneVolume := data.low == logs.low && max(data.free-logs.free, logs.free-data.free) < reserveBytes; oneVolume {
+		o.settled += o.logged
+	} else if float64(logs.free)/float64(logs.low) < float64(o.room)/float64(data.low) {
+		o.tight, o.room, o.settled = logs, logs.free, logs.free+o.logged
+	}
+	return o
+}
+
 // Needs looks at the disk, and frees what it can if room is short. The writer
-// calls it every so often, and more often the faster the log grows.
-func (s *Store) Needs(applied zab.Zxid) (Needs, error) {
+// calls it every so often, and more often the faster the log grows. stateBytes, if
+// set, estimates the size of the next snapshot.
+func (s *Store) Needs(applied zab.Zxid, stateBytes func() int64) (Needs, error) {
 	log, damage := s.soundLog()
 	if damage != nil {
 		return Needs{}, nil //nolint:nilerr // a damaged store changes none of its files
 	}
-	at, size := s.LastSnapshot()
-	// grown is what a snapshot would free, and the most by which it can exceed the last.
-	// logged is what it will be once all is applied.
-	var logged, grown int64
-	if s.opts.Retain > 0 {
-		logged = log.BytesAfter(at)
-		grown = max(logged-log.BytesAfter(applied), 0)
+	o, writing := s.outlook(log, applied, stateBytes), s.Snapshotting()
+	at, last := s.LastSnapshot()
+	short := o.room < o.tight.low
+	// The first time, the purge below may make room.
+	if before := s.short.Swap(short); s.opts.OnFull != nil {
+		s.opts.OnFull(before && short && o.settled < o.tight.low/2)
 	}
-	data, logs := s.spaceOf(s.opts.DataDir), s.spaceOf(s.opts.LogDir)
-	written, writing := s.snapshotBytes.Load(), s.snapshotting.Load()
-	fits := data.free+written >= size
-	tight, room := data, data.free+written-size-grown
-	if float64(logs.free)/float64(logs.low) < float64(room)/float64(data.low) {
-		tight, room = logs, logs.free
-	}
-	short := room < tight.low
-	s.short.Store(short)
-	if s.opts.OnFull != nil {
-		s.opts.OnFull(room+2*grown < tight.low/2)
-	}
+	needs := Needs{Wait: o.fits && o.logged >= leastLog && o.room-(o.logged-o.grown) < o.tight.low/8}
 	// Files that were deleted from outside can leave the log without a snapshot to start from.
-	needs := Needs{Snapshot: log.History().Base > at}
+	baseless := log.History().Base > at
+	outgrown := !s.opts.LongLog && o.grown >= max(logFloor, logFactor*last)/100*s.eagerness
+	early := o.fits && o.grown >= leastLog && (needs.Wait || short && o.grown >= o.room)
+	needs.Snapshot = !writing && (baseless || outgrown || early)
 	if short {
-		s.warnOfSpace(tight)
-		needs.Wait = fits && logged >= leastLog && room-(logged-grown) < tight.low/8
-		needs.Snapshot = needs.Snapshot || fits && grown >= leastLog && (grown >= room || needs.Wait)
+		s.warnOfSpace(o.tight)
 	}
-	needs.Snapshot = !writing && (needs.Snapshot || !s.opts.LongLog && grown >= max(logFloor, logFactor*size)/100*s.eagerness)
 	if !short || s.opts.Retain == 0 {
 		return needs, nil
 	}
 	// Only whole segments can be purged.
-	if err := s.writeLog(func(log *txnlog.Log) error { return log.RollOver(max(leastLog, tight.low/32)) }); err != nil {
+	if err := s.writeLog(func(log *txnlog.Log) error { return log.RollOver(max(leastLog, o.tight.low/32)) }); err != nil {
 		return needs, err
 	}
 	return needs, s.Purge()

@@ -43,6 +43,7 @@ func TestASmallVolumeNeverFills(t *testing.T) {
 	// A slow snapshotter is one that gets to it only once the log waits.
 	for _, slow := range []bool{false, true} {
 		c, state := onVolume(t, 12<<20, 3), strings.Repeat("x", 2<<20)
+		c.stateBytes = func() int64 { return int64(len(state)) }
 		expect.OK(t, errors.Join(c.write(), c.save(state)))
 		for range 400 {
 			expect.OK(t, c.write())
@@ -57,17 +58,23 @@ func TestASmallVolumeNeverFills(t *testing.T) {
 }
 
 func TestAGrowingStateIsStoppedWhileItsSnapshotStillFits(t *testing.T) {
-	c, size := onVolume(t, 16<<20, 3), 0
-	for range 400 {
-		if expect.OK(t, c.write()); !c.full {
-			size += 100_000
+	for _, capacity := range []int64{12 << 20, 15 << 20, 19 << 20} {
+		c, size := onVolume(t, capacity, 3), int64(0)
+		c.stateBytes = func() int64 { return size }
+		for range 180 {
+			if expect.OK(t, c.write()); !c.full {
+				size += 100_000
+			}
+			if c.tend().Snapshot {
+				expect.OK(t, c.save(strings.Repeat("x", int(size))))
+			}
 		}
-		if c.tend().Snapshot {
-			expect.OK(t, c.save(strings.Repeat("x", size)))
+		if size < capacity/4 || size > capacity*9/20 {
+			t.Errorf("on %d bytes it grew to %d", capacity, size)
 		}
-	}
-	if size < 4<<20 || size > 9<<20 {
-		t.Errorf("it grew to %d bytes", size)
+		if size /= 2; c.tend().Wait || c.full {
+			t.Error("after a large delete it still refuses")
+		}
 	}
 }
 

@@ -27,6 +27,8 @@ type member struct {
 	*Store
 	at    zab.Zxid
 	image string
+	// stateBytes is for Needs.
+	stateBytes func() int64
 }
 
 func newMember(t testing.TB) *member { return (&member{t: t, disk: vfs.NewDisk()}).reopen() }

@@ -67,7 +67,11 @@ func (s *syncer) askStore(ctx *stage.Context) (wait bool, err error) {
 	if len(s.asked) > 0 {
 		s.asked, s.inVain = nil, false
 	}
-	needs, err := s.env.Store.Needs(s.env.Service.Applied())
+	var stateBytes func() int64
+	if sized, ok := s.env.Service.(contract.Sized); ok {
+		stateBytes = sized.ImageBytes
+	}
+	needs, err := s.env.Store.Needs(s.env.Service.Applied(), stateBytes)
 	if needs.Snapshot && s.asked == nil {
 		s.asked = make(chan zab.Zxid, 1)
 		ctx.Send(ctx.Parent(), contract.SnapshotRequest{Done: s.asked})
