@@ -27,7 +27,7 @@ func (h *Server) guardResources(opts *server.Options) {
 		limit = resources.ClaimMemory(limit)
 	}
 	guard := resources.NewGuard(max(limit, 0), h.log, h.figures)
-	h.watchers.guard, opts.Settings.MayGrow, opts.Member.Store.OnFull = guard, guard.MayGrow, guard.SetDiskFull
+	h.watchers.guard, opts.MayGrow, opts.Member.Store.OnFull = guard, guard.MayGrow, guard.SetDiskFull
 	opts.Member.Store.FS = vfs.OS{OnSync: resources.SlowSyncs(h.config.Resources.SlowSync, h.log, h.figures)}
 }
 

@@ -177,11 +177,14 @@ func (w *SnapshotWriter) finish() error {
 }
 
 // Abort gives the snapshot up. The next one, or the next Open, removes its file:
-// that takes long for a large one, and an election may be waiting.
+// that takes long for a large one, and an election may be waiting. On a disk that
+// is nearly full it goes at once.
 func (w *SnapshotWriter) Abort() {
 	if w.file != nil {
 		_ = w.file.Close()
-		w.file = nil
+		if w.file = nil; w.store.short.Load() {
+			_ = w.store.opts.FS.Remove(w.path + vfs.TempSuffix)
+		}
 	}
 	w.store.snapshotBytes.Store(0)
 	w.store.snapshotting.Store(false)
@@ -202,6 +205,9 @@ func (s *Store) Hold() (release func()) {
 // of the log from the oldest of them, and removes the rest. On a disk that is nearly
 // full it keeps one, and heeds no Hold.
 func (s *Store) Purge() error {
+	// Whoever comes second must find the space free when it returns.
+	s.purging.Lock()
+	defer s.purging.Unlock()
 	retain, short := s.opts.Retain, s.short.Load()
 	if short {
 		retain = min(retain, 1)

@@ -15,7 +15,7 @@ import (
 //
 //	1    it keeps one snapshot only, and takes the next early
 //	1/2  if even that would leave no more, the tree may not grow
-//	1/8  the log waits until the snapshot is written
+//	1/4  the log waits until the snapshot is written
 const (
 	// The low mark is a quarter of the volume, and at most maxLowMark.
 	maxLowMark = 256 << 20
@@ -65,6 +65,8 @@ type outlook struct {
 	fits          bool
 }
 
+func (o outlook) short() bool { return o.room < o.tight.low }
+
 func (s *Store) outlook(log *txnlog.Log, applied zab.Zxid, stateBytes func() int64) (o outlook) {
 	at, last := s.LastSnapshot()
 	if s.opts.Retain > 0 {
@@ -95,30 +97,36 @@ func (s *Store) Needs(applied zab.Zxid, stateBytes func() int64) (Needs, error) 
 	if damage != nil {
 		return Needs{}, nil //nolint:nilerr // a damaged store changes none of its files
 	}
-	o, writing := s.outlook(log, applied, stateBytes), s.Snapshotting()
-	at, last := s.LastSnapshot()
-	short := o.room < o.tight.low
-	// The first time, the purge below may make room.
-	if before := s.short.Swap(short); s.opts.OnFull != nil {
-		s.opts.OnFull(before && short && o.settled < o.tight.low/2)
+	writing := s.Snapshotting()
+	o := s.outlook(log, applied, stateBytes)
+	if s.short.Store(o.short()); o.short() && s.opts.Retain > 0 {
+		// Only whole segments can be purged.
+		if err := s.writeLog(func(log *txnlog.Log) error { return log.RollOver(max(leastLog, o.tight.low/32)) }); err != nil {
+			return Needs{}, err
+		}
+		if err := s.Purge(); err != nil {
+			return Needs{}, err
+		}
+		o = s.outlook(log, applied, stateBytes)
 	}
-	needs := Needs{Wait: o.fits && o.logged >= leastLog && o.room-(o.logged-o.grown) < o.tight.low/8}
+	// A snapshot that ends meanwhile looks like a full disk until the old one is
+	// purged. That must neither raise an alarm nor end a wait.
+	if !writing && o.short() {
+		s.warnOfSpace(o.tight)
+	}
+	if full := o.short() && o.settled < o.tight.low/2; s.opts.OnFull != nil && (!writing || full && s.Snapshotting()) {
+		s.opts.OnFull(full)
+	}
+	cramped := o.room-(o.logged-o.grown) < o.tight.low/4
+	if writing {
+		return Needs{Wait: cramped}, nil
+	}
+	at, last := s.LastSnapshot()
 	// Files that were deleted from outside can leave the log without a snapshot to start from.
 	baseless := log.History().Base > at
 	outgrown := !s.opts.LongLog && o.grown >= max(logFloor, logFactor*last)/100*s.eagerness
-	early := o.fits && o.grown >= leastLog && (needs.Wait || short && o.grown >= o.room)
-	needs.Snapshot = !writing && (baseless || outgrown || early)
-	if short {
-		s.warnOfSpace(o.tight)
-	}
-	if !short || s.opts.Retain == 0 {
-		return needs, nil
-	}
-	// Only whole segments can be purged.
-	if err := s.writeLog(func(log *txnlog.Log) error { return log.RollOver(max(leastLog, o.tight.low/32)) }); err != nil {
-		return needs, err
-	}
-	return needs, s.Purge()
+	early := o.fits && o.grown >= leastLog && (cramped || o.short() && o.grown >= o.room)
+	return Needs{Snapshot: baseless || outgrown || early, Wait: cramped && o.fits && o.logged >= leastLog}, nil
 }
 
 func (s *Store) warnOfSpace(tight space) {

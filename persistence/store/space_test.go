@@ -126,3 +126,23 @@ func TestALogThatOutgrowsTheStateBringsOnASnapshot(t *testing.T) {
 	c.opts.LongLog = true
 	expect.Equal(t, c.tend(), Needs{})
 }
+
+func TestTheLogWaitsUntilTheOldSnapshotIsGone(t *testing.T) {
+	c, state := onVolume(t, 12<<20, 3), make([]byte, 4<<20)
+	c.stateBytes = func() int64 { return int64(len(state)) }
+	expect.OK(t, errors.Join(c.write(), c.save(string(state))))
+	for !c.tend().Wait {
+		expect.OK(t, c.write())
+	}
+	w, err := c.NewSnapshot(c.History().Last())
+	expect.OK(t, err)
+	_, err = w.Write(state)
+	expect.OK(t, err)
+	expect.Equal(t, c.tend(), Needs{Wait: true})
+	// The writer looks again before the snapshotter has purged.
+	expect.OK(t, w.Commit())
+	expect.Equal(t, c.tend(), Needs{})
+	if free, _ := c.opts.FS.Space("/data"); free < int64(len(state)) || c.full {
+		t.Errorf("the wait ended with %d bytes free, and full is %v", free, c.full)
+	}
+}

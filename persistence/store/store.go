@@ -102,6 +102,7 @@ type Store struct {
 	// snapshotting says that a snapshot is being written, and snapshotBytes how far it is.
 	snapshotting  atomic.Bool
 	snapshotBytes atomic.Int64
+	purging       sync.Mutex
 
 	mu   sync.Mutex
 	meta Meta

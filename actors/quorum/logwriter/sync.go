@@ -147,17 +147,31 @@ func (s *syncer) change(ctx *stage.Context, msg stage.Message) (err error) {
 	return err
 }
 
+// append takes a large run in parts, since all of it might not fit on the disk.
 func (s *syncer) append(ctx *stage.Context, records []zab.Record) error {
-	size := zab.SizeOf(records)
-	s.last, s.bytes, s.records = zab.Last(records), s.bytes+size, s.records+len(records)
 	if s.staging != nil {
+		s.last, s.bytes, s.records = zab.Last(records), s.bytes+zab.SizeOf(records), s.records+len(records)
 		return s.staging.Append(records)
 	}
-	err := s.env.Store.Append(records)
-	if s.untended += size; err == nil && s.untended >= tendBytes {
-		return s.checkRoom(ctx)
+	for len(records) > 0 && !s.waiting {
+		n := 0
+		for ; n < len(records) && s.untended < tendBytes; n++ {
+			size := records[n].Size()
+			s.untended, s.bytes = s.untended+size, s.bytes+size
+		}
+		s.last, s.records = records[n-1].Zxid, s.records+n
+		err := s.env.Store.Append(records[:n])
+		if records = records[n:]; err == nil && s.untended >= tendBytes {
+			err = s.checkRoom(ctx)
+		}
+		if err != nil {
+			return err
+		}
 	}
-	return err
+	if len(records) > 0 {
+		s.held = append(s.held, Append{Records: records})
+	}
+	return nil
 }
 
 func (s *syncer) Flush(ctx *stage.Context) error {

@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
 	"testing"
 
@@ -54,8 +55,12 @@ func (o *owner) Receive(ctx *stage.Context, msg stage.Message) error {
 	switch msg := msg.(type) {
 	case stage.Started:
 		sync, body := Spawn(ctx, o.env, nil), make([]byte, 100_000)
+		var all []zab.Record
 		for z := range o.records {
-			ctx.Send(sync, Append{[]zab.Record{{Zxid: z + 1, Prev: z, Body: body}}})
+			all = append(all, zab.Record{Zxid: z + 1, Prev: z, Body: body})
+		}
+		for run := range slices.Chunk(all, 190) {
+			ctx.Send(sync, Append{Records: run})
 		}
 	case Synced:
 		o.applied.Store(uint64(msg.Zxid))
