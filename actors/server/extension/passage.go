@@ -165,7 +165,7 @@ func (p *Passage) Outgoing(ctx *stage.Context, out *chain.Output) *chain.Output 
 	return ready
 }
 
-// HangUp, unless zero, is why the connection must close. Outgoing lets no more out.
+// HangUp is why the connection must close, unless it is zero. Outgoing then lets no more out.
 func (p *Passage) HangUp() chain.Reason { return p.hangUp }
 
 // frames yields each frame of out, with its length.
