@@ -3,10 +3,14 @@ package netio
 import (
 	"encoding/binary"
 	"fmt"
+	"slices"
 )
 
 // prefixSize is the big-endian length in front of every frame.
 const prefixSize = 4
+
+// trustFactor is how many times the bytes that have arrived a Framer may allocate.
+const trustFactor = 4
 
 // FrameSizeError reports a length prefix above the limit.
 type FrameSizeError struct {
@@ -32,6 +36,13 @@ func (f *Framer) Add(data []byte) {
 	if len(f.buf) == 0 {
 		f.buf = data
 		return
+	}
+	if have := len(f.buf) + len(data); have > cap(f.buf) && len(f.buf) >= prefixSize {
+		// Append would grow a large frame's buffer by a quarter at a time, and copy it
+		// each time. This makes room for the frame at once, if enough has come to trust it.
+		if whole := prefixSize + int64(binary.BigEndian.Uint32(f.buf)); whole > int64(have) {
+			f.buf = slices.Grow(f.buf, int(min(whole+int64(len(data)), trustFactor*int64(have)))-len(f.buf))
+		}
 	}
 	f.buf = append(f.buf, data...)
 }

@@ -81,7 +81,8 @@ func (l *namedListener) follow(err error) {
 			wait = l.follower.eager
 		}
 		// A name server that is down does a bound port no harm.
-		if _, inLookup := errors.AsType[*net.DNSError](err); err != nil && !(inLookup && at.IsValid()) && time.Since(warned) > unboundWarning {
+		_, inLookup := errors.AsType[*net.DNSError](err)
+		if harmless := err == nil || inLookup && at.IsValid(); !harmless && time.Since(warned) > unboundWarning {
 			warned = time.Now()
 			l.follower.tcp.log.Warn().Err(err).Str("name", l.host).Str("port", l.port).
 				Msg("cannot listen where this server's own name points, and will keep trying; correct the name, or behind NAT set quorumListenOnAllIPs=true")

@@ -82,7 +82,7 @@ func (r *loginReader) clients() (sasl.Mechanism, error) {
 	if names.Rules, err = kerberos.ParseRules(k.Rules); err != nil {
 		return nil, fmt.Errorf("security.auth_to_local: %w", err)
 	}
-	service, err := kerberos.NewService(r.realms, *account, names.ID)
+	service, err := kerberos.NewServer(r.realms, *account, names.ID)
 	if err != nil {
 		return nil, r.inSection(section, err)
 	}
@@ -99,7 +99,7 @@ func (r *loginReader) passwords(section string) (sasl.Mechanism, error) {
 		r.log.Warn().Msg("fips-mode=true forbids DIGEST-MD5, so no client can log in with a password of the JAAS file; use Kerberos, or set fips-mode=false")
 		clear(users)
 	}
-	return sasl.Passwords{Service: sasl.ForClients, Users: users}, err
+	return sasl.Passwords{Audience: sasl.ForClients, Users: users}, err
 }
 
 func (r *loginReader) members() (*memberauth.Options, error) {
@@ -153,7 +153,7 @@ func (r *loginReader) memberCallers(self memberauth.Self) (memberauth.Callers, e
 	if own, ok := self.(memberauth.Kerberos); ok {
 		callers.Own, callers.Shared = own.Login.Principal(), own.Service.Host != kerberos.AnyHost
 	}
-	if callers.Mechanism, err = kerberos.NewService(r.realms, *account, kerberos.Principal.String); err != nil {
+	if callers.Mechanism, err = kerberos.NewServer(r.realms, *account, kerberos.Principal.String); err != nil {
 		return nil, r.inSection(section, err)
 	}
 	return callers, nil

@@ -2,6 +2,7 @@ package zab
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/troupe-zk/troupe/messages/pack"
 )
@@ -46,6 +47,7 @@ func (r *Record) Decode(d *pack.Decoder) {
 
 // EncodeRecords writes an array of records.
 func EncodeRecords(e *pack.Encoder, records []Record) {
+	e.Buf = slices.Grow(e.Buf, SizeOf(records)) // in one step rather than many
 	e.Len(len(records))
 	for i := range records {
 		records[i].Encode(e)

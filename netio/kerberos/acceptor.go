@@ -45,7 +45,7 @@ func advance(next *step, token []byte) (answer []byte, err error) {
 
 // acceptor is the server's half of one exchange.
 type acceptor struct {
-	service *Service
+	service *Server
 	from    netip.Addr
 	next    step
 	signer  signer
@@ -54,7 +54,7 @@ type acceptor struct {
 }
 
 // Accept implements sasl.Mechanism.
-func (s *Service) Accept(from netip.Addr, _ rand.Source) sasl.Acceptor {
+func (s *Server) Accept(from netip.Addr, _ rand.Source) sasl.Acceptor {
 	a := &acceptor{service: s, from: from}
 	a.next = a.onRequest
 	return a

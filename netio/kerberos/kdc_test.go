@@ -19,7 +19,7 @@ func TestAgainstAKDC(t *testing.T) {
 	config := must(LoadConfig(Source{File: kdc.Config}))
 	name := Principal{Name: "zookeeper", Host: "zk1"}
 	serviceKeys, aliceKeys := kdc.Keytab(name.String()), kdc.Keytab("alice")
-	service := must(NewService(config, Account{Principal: name.String(), UseKeytab: true, Keytab: serviceKeys}, Principal.String))
+	service := must(NewServer(config, Account{Principal: name.String(), UseKeytab: true, Keytab: serviceKeys}, Principal.String))
 	newLogin := func() *Login {
 		return must(NewLogin(config, Account{Principal: "alice", UseKeytab: true, Keytab: aliceKeys}))
 	}
@@ -79,7 +79,7 @@ func TestAnotherRealm(t *testing.T) {
 	config := must(LoadConfig(Source{File: write(t, filepath.Join(t.TempDir(), "krb5.conf"), both)}))
 	names := Names{Rules: must(ParseRules("DEFAULT")), DefaultRealm: config.DefaultRealm(), RemoveRealm: true}
 	name := Principal{Name: "zookeeper", Host: "zk1.away"}
-	service := must(NewService(config, Account{Principal: name.String(), UseKeytab: true, Keytab: away.Keytab(name.String())}, names.ID))
+	service := must(NewServer(config, Account{Principal: name.String(), UseKeytab: true, Keytab: away.Keytab(name.String())}, names.ID))
 	for principal, kdc := range map[string]*kerberostest.KDC{"alice": away, "alice@HOME.TEST": home} {
 		login := must(NewLogin(config, Account{Principal: principal, UseKeytab: true, Keytab: kdc.Keytab("alice")}))
 		expect.Equal(t, must(logIn(service, must(login.Initiate(expect.Context(t), name)))), principal)

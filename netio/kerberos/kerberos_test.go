@@ -63,11 +63,11 @@ func keysOf(version uint8, owners ...Principal) *keytab.Keytab {
 
 var firstKeys = keysOf(1, server, other)
 
-func newService(t testing.TB, krb5Conf string) *Service {
+func newService(t testing.TB, krb5Conf string) *Server {
 	dir := t.TempDir()
 	config := must(LoadConfig(Source{File: write(t, filepath.Join(dir, "krb5.conf"), krb5Conf)}))
 	file := write(t, filepath.Join(dir, "keytab"), string(must(firstKeys.Marshal())))
-	return must(NewService(config, Account{Principal: server.String(), UseKeytab: true, Keytab: file}, Principal.String))
+	return must(NewServer(config, Account{Principal: server.String(), UseKeytab: true, Keytab: file}, Principal.String))
 }
 
 // issue does the KDC's part.
@@ -78,7 +78,7 @@ func issue(keys *keytab.Keytab, holder, service Principal, keyType int32, start 
 	return &ticket{must(issued, err), holder, key, end}
 }
 
-func logIn(s *Service, i sasl.Initiator) (string, error) {
+func logIn(s *Server, i sasl.Initiator) (string, error) {
 	a := s.Accept(here, nil)
 	err := sasl.LogIn(i, a.Step, func(err error) error { return err })
 	user, ok := a.User()

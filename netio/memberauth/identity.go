@@ -63,7 +63,7 @@ func PasswordCallers(users map[string]string, lines [][]string) Callers {
 	hasUser := func(host string) bool { _, has := users[host]; return has }
 	lacksUser := func(line []string) bool { return !slices.ContainsFunc(line, hasUser) }
 	return passwordCallers{
-		Passwords: sasl.Passwords{Service: sasl.ForMembers, Users: users},
+		Passwords: sasl.Passwords{Audience: sasl.ForMembers, Users: users},
 		shared:    len(lines) < 2 || slices.ContainsFunc(lines, lacksUser),
 	}
 }

@@ -150,7 +150,7 @@ func TestPasswords(t *testing.T) {
 type proves string
 
 func (p proves) Accept(_ netip.Addr, random rand.Source) sasl.Acceptor {
-	return renamed{sasl.Passwords{Service: sasl.ForMembers, Users: map[string]string{"u": "p"}}.Accept(netip.Addr{}, random), string(p)}
+	return renamed{sasl.Passwords{Audience: sasl.ForMembers, Users: map[string]string{"u": "p"}}.Accept(netip.Addr{}, random), string(p)}
 }
 
 type renamed struct {

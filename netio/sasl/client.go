@@ -17,8 +17,8 @@ type Client struct {
 }
 
 // NewClient starts an exchange as user. random must be fit for secrets.
-func NewClient(service Service, user, password string, random rand.Source) *Client {
-	return &Client{exchange: exchange{user: user, password: password, cnonce: newNonce(random), uri: service.uri()}}
+func NewClient(audience Audience, user, password string, random rand.Source) *Client {
+	return &Client{exchange: exchange{user: user, password: password, cnonce: newNonce(random), uri: audience.uri()}}
 }
 
 // First implements Initiator: the server speaks first.

@@ -20,18 +20,18 @@ import (
 	"unicode"
 )
 
-// Service is what a login is for. It goes into both proofs, so that one given
+// Audience is what a login is for. It goes into both proofs, so that one given
 // to the client port is of no use on a peer port.
-type Service uint8
+type Audience uint8
 
-// The services.
+// The audiences.
 const (
-	ForClients Service = iota
+	ForClients Audience = iota
 	ForMembers
 )
 
-func (s Service) realm() string { return [...]string{"zk-sasl-md5", "zk-quorum-sasl-md5"}[s] }
-func (s Service) uri() string   { return [...]string{"zookeeper/", "zookeeper-quorum/"}[s] + s.realm() }
+func (s Audience) realm() string { return [...]string{"zk-sasl-md5", "zk-quorum-sasl-md5"}[s] }
+func (s Audience) uri() string   { return [...]string{"zookeeper/", "zookeeper-quorum/"}[s] + s.realm() }
 
 const (
 	// quality is the only protection on offer: neither signing nor encryption.

@@ -49,8 +49,8 @@ func LogIn(i Initiator, ask func([]byte) ([]byte, error), refused func(error) er
 
 // Passwords is DIGEST-MD5 for the users that it lists.
 type Passwords struct {
-	Service Service
-	Users   map[string]string
+	Audience Audience
+	Users    map[string]string
 }
 
 // Accept implements Mechanism.

@@ -29,7 +29,7 @@ func (s *server) Step(token []byte) ([]byte, error) {
 		// Any other first token that is not empty tries to reuse an earlier nonce, which
 		// the RFC lets a server ignore.
 		s.phase = awaitingProof
-		return fmt.Appendf(nil, `realm="%s",nonce="%s",qop="%s",charset=utf-8,algorithm=md5-sess`, s.Service.realm(), s.nonce, quality), nil
+		return fmt.Appendf(nil, `realm="%s",nonce="%s",qop="%s",charset=utf-8,algorithm=md5-sess`, s.Audience.realm(), s.nonce, quality), nil
 	case awaitingProof:
 		s.phase = failed
 		proven, err := s.verify(token)
@@ -58,7 +58,7 @@ func (s *server) verify(token []byte) (*exchange, error) {
 	if !strings.EqualFold(got["charset"], "utf-8") {
 		e.user = widen(e.user)
 	}
-	realm, uri := s.Service.realm(), s.Service.uri()
+	realm, uri := s.Audience.realm(), s.Audience.uri()
 	switch {
 	case e.user == "" || e.cnonce == "":
 		return nil, errors.New("sasl: the response lacks a username or a cnonce")

@@ -26,11 +26,11 @@ var (
 	quotaKeys  = map[string]string{"-n": "count", "-b": "bytes", "-N": "countHardLimit", "-B": "byteHardLimit"}
 )
 
-// tally is the content of either node.
-type tally map[string]int64
+// totals is the content of either node.
+type totals map[string]int64
 
-func parseTally(data []byte) tally {
-	t := tally{}
+func parseTotals(data []byte) totals {
+	t := totals{}
 	for _, key := range quotaKeys {
 		t[key] = noLimit
 	}
@@ -44,11 +44,11 @@ func parseTally(data []byte) tally {
 }
 
 // limits encodes as Apache does, down to the stray "=".
-func (t tally) limits() []byte {
+func (t totals) limits() []byte {
 	return fmt.Appendf(nil, "count=%d,bytes=%d=;byteHardLimit=%d;countHardLimit=%d", t["count"], t["bytes"], t["byteHardLimit"], t["countHardLimit"])
 }
 
-func (s *Shell) readTally(ctx context.Context, in input, node string) (tally, client.Stat, error) {
+func (s *Shell) readTally(ctx context.Context, in input, node string) (totals, client.Stat, error) {
 	if !strings.HasPrefix(in.path(), "/") || in.path() == "/" || strings.HasPrefix(in.path()+"/", "/zookeeper/") {
 		return nil, client.Stat{}, in.misuse("a quota needs a path below / and outside /zookeeper, not %q", in.path())
 	}
@@ -56,7 +56,7 @@ func (s *Shell) readTally(ctx context.Context, in input, node string) (tally, cl
 	if errors.Is(err, client.ErrNoNode) {
 		err = &client.Error{Op: in.cmd.name, Path: in.path(), Err: errNoQuota}
 	}
-	return parseTally(data), stat, err
+	return parseTotals(data), stat, err
 }
 
 func (s *Shell) setQuota(ctx context.Context, in input) error {
@@ -83,7 +83,7 @@ func (s *Shell) setQuota(ctx context.Context, in input) error {
 	return s.done(in.path(), err)
 }
 
-func (s *Shell) createQuota(ctx context.Context, limited string, limits tally) error {
+func (s *Shell) createQuota(ctx context.Context, limited string, limits totals) error {
 	found, _, err := s.zk.Exists(ctx, limited)
 	if err != nil {
 		return err

@@ -19,7 +19,7 @@ const (
 	// record of any size must pass.
 	AnyFrame = math.MaxInt32
 	// keptBuffer is the most that a Writer holds on to between flushes.
-	keptBuffer = 1 << 20
+	keptBuffer = 4 << 20
 )
 
 // Link is a connection with the state of its reading. One actor reads it at a

@@ -22,9 +22,9 @@ import (
 // keytabLife is how long keys that were read are used before the file is read again.
 const keytabLife = time.Second
 
-// Service is a server's principal with its keys, and a sasl.Mechanism. It never
+// Server is a server's principal with its keys, and a sasl.Mechanism. It never
 // talks to a KDC.
-type Service struct {
+type Server struct {
 	config    *Config
 	principal Principal
 	keytab    string
@@ -39,8 +39,8 @@ type Service struct {
 	used    replays
 }
 
-// NewService reads the account's keytab. id says what to call a caller.
-func NewService(config *Config, account Account, id func(Principal) string) (*Service, error) {
+// NewServer reads the account's keytab. id says what to call a caller.
+func NewServer(config *Config, account Account, id func(Principal) string) (*Server, error) {
 	if !account.UseKeytab {
 		return nil, errors.New("a server needs its keys; add useKeyTab=true, keyTab and principal")
 	}
@@ -48,7 +48,7 @@ func NewService(config *Config, account Account, id func(Principal) string) (*Se
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{config: config, principal: principal, keytab: account.keytabPath(config), id: id, now: time.Now}
+	s := &Server{config: config, principal: principal, keytab: account.keytabPath(config), id: id, now: time.Now}
 	if _, err = s.currentKeys(); err != nil {
 		return nil, err
 	}
@@ -56,11 +56,11 @@ func NewService(config *Config, account Account, id func(Principal) string) (*Se
 }
 
 // Principal is the one that callers must have a ticket for.
-func (s *Service) Principal() Principal { return s.principal }
+func (s *Server) Principal() Principal { return s.principal }
 
 // currentKeys follows the file, so that new keys need no restart. If it has
 // become unusable, the earlier keys come with the error.
-func (s *Service) currentKeys() (*keytab.Keytab, error) {
+func (s *Server) currentKeys() (*keytab.Keytab, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if now := s.now(); now.Sub(s.readAt).Abs() >= keytabLife {
@@ -72,7 +72,7 @@ func (s *Service) currentKeys() (*keytab.Keytab, error) {
 
 // admit checks a ticket and its authenticator (RFC 4120, 3.2.3), and leaves both
 // decrypted in request.
-func (s *Service) admit(request *messages.APReq, from netip.Addr) (Principal, error) {
+func (s *Server) admit(request *messages.APReq, from netip.Addr) (Principal, error) {
 	if err := s.decrypt(&request.Ticket); err != nil {
 		return Principal{}, err
 	}
@@ -99,7 +99,7 @@ func (s *Service) admit(request *messages.APReq, from netip.Addr) (Principal, er
 
 // decrypt tries this principal's keys alone, whatever else the keytab holds. It
 // tries every version, since the keytabs of Active Directory often number them wrongly.
-func (s *Service) decrypt(ticket *messages.Ticket) error {
+func (s *Server) decrypt(ticket *messages.Ticket) error {
 	if err := s.checkPermitted(ticket.EncPart.EType); err != nil {
 		return err
 	}
@@ -128,7 +128,7 @@ func (s *Service) decrypt(ticket *messages.Ticket) error {
 		"if the keytab is the older, export it again, and otherwise have the caller run kinit", ticket.EncPart.KVNO, s.principal, s.keytab, versions)
 }
 
-func (s *Service) checkPermitted(keyType int32) error {
+func (s *Server) checkPermitted(keyType int32) error {
 	if !slices.Contains(s.config.parsed.LibDefaults.PermittedEnctypeIDs, keyType) {
 		return sasl.Faultf("the caller uses a key of type %s, which is unsupported or not among krb5.conf's permitted_enctypes; "+
 			"give %q AES keys in the KDC", typeName(keyType), s.principal)
@@ -136,7 +136,7 @@ func (s *Service) checkPermitted(keyType int32) error {
 	return nil
 }
 
-func (s *Service) checkTicket(ticket *messages.EncTicketPart, caller Principal, from netip.Addr) error {
+func (s *Server) checkTicket(ticket *messages.EncTicketPart, caller Principal, from netip.Addr) error {
 	now, skew := s.now(), s.config.parsed.LibDefaults.Clockskew
 	isFrom := func(listed types.HostAddress) bool { return slices.Equal(listed.Address, from.Unmap().AsSlice()) }
 	switch {
