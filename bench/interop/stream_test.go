@@ -93,7 +93,7 @@ func (s *stream) step(tw *twin) {
 	case n < 25:
 		s.resume(tw)
 	case n < 28: // each of these costs the connection
-		s.send(tw, pick(&s.generator, request{op: 77}, request{op: jute.OpAuth, body: &jute.AuthRequest{Scheme: "nonsense"}}))
+		s.send(tw, pick(&s.generator, request{op: 77}, request{op: jute.OpDeleteContainer}, request{op: jute.OpAuth, body: &jute.AuthRequest{Scheme: "nonsense"}}))
 		s.resume(tw)
 	case n < 50:
 		s.send(tw, login(pick(&s.generator, append(logins, superLogin)...)))

@@ -59,7 +59,7 @@ func TestApache(t *testing.T) {
 			defer func() { ranges <- ports }()
 			outcomes := jvm.run(t, c, ports)
 			for range *tries - 1 {
-				if again := (class{c.name, append([]string{"only"}, outcomes.unexpected(t, c)...)}); len(again.choice) > 1 {
+				if again := (class{c.name, append([]string{"only"}, outcomes.unexpected(t, c)...), c.flags}); len(again.choice) > 1 {
 					outcomes.update(jvm.run(t, again, ports))
 				}
 			}
@@ -90,6 +90,8 @@ type class struct {
 	name string
 	// choice is empty, or "only" or "except" and then methods.
 	choice []string
+	// flags are -D flags for its JVM.
+	flags []string
 }
 
 func (c class) short() string { return c.name[strings.LastIndexByte(c.name, '.')+1:] }
@@ -99,7 +101,11 @@ func readClasses(t *testing.T) (classes []class) {
 	expect.OK(t, err)
 	for line := range strings.Lines(strings.ReplaceAll(string(text), "\n\t", " ")) {
 		if words := strings.Fields(line); len(words) > 0 && words[0] != "#" {
-			classes = append(classes, class{"org.apache.zookeeper." + words[0], words[1:]})
+			c := class{name: "org.apache.zookeeper." + words[0], choice: words[1:]}
+			for len(c.choice) > 0 && strings.HasPrefix(c.choice[0], "-D") {
+				c.flags, c.choice = append(c.flags, c.choice[0]), c.choice[1:]
+			}
+			classes = append(classes, c)
 		}
 	}
 	return classes
@@ -147,7 +153,7 @@ func (j jvm) run(t *testing.T, c class, ports int) (all outcomes) {
 
 	ctx, cancel := context.WithTimeout(t.Context(), classLimit)
 	defer cancel()
-	java := exec.CommandContext(ctx, "java", slices.Concat(j.flags, []string{
+	java := exec.CommandContext(ctx, "java", slices.Concat(j.flags, c.flags, []string{
 		"-Djava.io.tmpdir=" + scratch, "-Dbuild.test.dir=" + scratch,
 		fmt.Sprint("-Dtest.junit.threads=", portRanges), fmt.Sprint("-Dzookeeper.junit.threadid=", ports),
 		"outside.Main", c.name,

@@ -29,7 +29,10 @@ const (
 	headerSize = 8
 )
 
-var errShortFrame = errors.New("it sent a frame too short for a request")
+var (
+	errShortFrame = errors.New("it sent a frame too short for a request")
+	errServersOwn = errors.New("it sent deleteContainer, which only the leader may issue")
+)
 
 // peek returns the next request without consuming it. The request is false if
 // it has not all arrived.
@@ -50,6 +53,9 @@ func (c *connection) peekFrame() (r relay.Request, whole bool, err error) {
 	}
 	if len(frame) < headerSize {
 		return r, false, errShortFrame
+	}
+	if opOf(frame) == jute.OpDeleteContainer {
+		return r, false, errServersOwn // Apache too hangs up without a reply
 	}
 	return relay.Request{Xid: jute.Xid(binary.BigEndian.Uint32(frame)), Op: opOf(frame), Body: frame[headerSize:]}, true, nil
 }
