@@ -100,11 +100,7 @@ func (s *Store) Needs(applied zab.Zxid, stateBytes func() int64) (Needs, error) 
 	writing := s.Snapshotting()
 	o := s.outlook(log, applied, stateBytes)
 	if s.short.Store(o.short()); o.short() && s.opts.Retain > 0 {
-		// Only whole segments can be purged.
-		if err := s.writeLog(func(log *txnlog.Log) error { return log.RollOver(max(leastLog, o.tight.low/32)) }); err != nil {
-			return Needs{}, err
-		}
-		if err := s.Purge(); err != nil {
+		if err := s.makeRoom(max(leastLog, o.tight.low/32)); err != nil {
 			return Needs{}, err
 		}
 		o = s.outlook(log, applied, stateBytes)
@@ -127,6 +123,18 @@ func (s *Store) Needs(applied zab.Zxid, stateBytes func() int64) (Needs, error) 
 	outgrown := !s.opts.LongLog && o.grown >= max(logFloor, logFactor*last)/100*s.eagerness
 	early := o.fits && o.grown >= leastLog && (cramped || o.short() && o.grown >= o.room)
 	return Needs{Snapshot: baseless || outgrown || early, Wait: cramped && o.fits && o.logged >= leastLog}, nil
+}
+
+// makeRoom ends the newest segment at a size, since only whole ones can be purged.
+// It purges before that too, because a full disk has no room for a new segment.
+func (s *Store) makeRoom(segmentBytes int64) error {
+	if err := s.Purge(); err != nil {
+		return err
+	}
+	if err := s.writeLog(func(log *txnlog.Log) error { return log.RollOver(segmentBytes) }); err != nil {
+		return err
+	}
+	return s.Purge()
 }
 
 func (s *Store) warnOfSpace(tight space) {

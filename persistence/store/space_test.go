@@ -30,7 +30,8 @@ func (c *cramped) open() {
 	var err error
 	opts := Options{FS: c.disk.Mount(), DataDir: "/data", Retain: c.retain, OnFull: func(full bool) { c.full = full }}
 	c.Store, err = Open(opts, func(zab.Zxid, io.Reader) error { return nil })
-	expect.OK(c.t, errors.Join(err, c.Damage()))
+	expect.OK(c.t, err)
+	expect.OK(c.t, c.Damage())
 }
 
 func (c *cramped) write() error {
@@ -84,8 +85,7 @@ func TestAStoreStartsAndRecoversOnAVolumeThatOthersFilled(t *testing.T) {
 		expect.OK(t, c.write())
 		c.tend()
 	}
-	free, _ := c.opts.FS.Space("/data")
-	expect.OK(t, vfs.Replace(c.opts.FS, "/data/filler", make([]byte, free)))
+	c.fill()
 	if err := c.write(); !errors.As(err, new(*WriteError)) {
 		t.Fatalf("on a full disk a write gave %v", err)
 	}
@@ -145,4 +145,23 @@ func TestTheLogWaitsUntilTheOldSnapshotIsGone(t *testing.T) {
 	if free, _ := c.opts.FS.Space("/data"); free < int64(len(state)) || c.full {
 		t.Errorf("the wait ended with %d bytes free, and full is %v", free, c.full)
 	}
+}
+
+func TestAStoreWithoutAReserveStartsOnAFullVolumeIfItHasSomethingToPurge(t *testing.T) {
+	c := onVolume(t, 12<<20, 3) // never tended, like a directory of the first release
+	for range 3 {
+		expect.OK(t, errors.Join(c.write(), c.write(), c.save(strings.Repeat("x", 1<<20))))
+	}
+	last := c.History().Last()
+	expect.OK(t, c.Close())
+	c.fill()
+	c.open()
+	expect.Equal(t, c.History().Last(), last)
+	expect.OK(t, errors.Join(c.SetMeta(Meta{AcceptedEpoch: 2}), c.write()))
+}
+
+// fill has others take all that is free.
+func (c *cramped) fill() {
+	free, _ := c.opts.FS.Space("/data")
+	expect.OK(c.t, vfs.Replace(c.opts.FS, "/data/filler", make([]byte, free)))
 }
