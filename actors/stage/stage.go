@@ -1,9 +1,3 @@
-// Package stage runs Troupe's actors on protoactor-go: spawning, supervision,
-// mailboxes that count, inspection, and the clock and randomness that actors
-// are given. It is not for use outside Troupe.
-//
-// Delivery is causal: a message is in its mailbox when Send returns. So if A
-// sends to C and then to B, whatever B then sends to C arrives second.
 package stage
 
 import (
