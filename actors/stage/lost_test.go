@@ -18,7 +18,9 @@ func TestLostMessagesAreCountedAndReported(t *testing.T) {
 	}))}, func(err error) { stopped <- err })
 	r.Post(7)
 	r.Post("send")
-	<-stopped
+	if err := <-stopped; err != nil {
+		t.Fatal(err)
+	}
 	for _, want := range []string{"careless did not handle a int", "careless sent a float64 to nobody"} {
 		if got := <-lost; got != want {
 			t.Errorf("got %q, want %q", got, want)

@@ -117,7 +117,9 @@ func (b *slowBatcher) Receive(ctx *Context, msg Message) error {
 func TestASlowActorFlushesAfterEachMessage(t *testing.T) {
 	b := new(slowBatcher)
 	_, exit := run(t, New(Env{}), Spec{Name: "slow", OnFailure: Stop, New: Instance(b)})
-	<-exit
+	if err := <-exit; err != nil {
+		t.Fatal(err)
+	}
 	batches := slices.DeleteFunc(b.batches, func(batch []Message) bool { return len(batch) == 0 })
 	if len(batches) != 3 {
 		t.Errorf("the batches were %v", batches)

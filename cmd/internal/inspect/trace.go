@@ -46,12 +46,13 @@ type Operation struct {
 
 // ParseOperation takes words as the shell has them.
 func ParseOperation(words []string) (Operation, error) {
-	name, path, value := words[0], "", []byte(nil)
+	name, value := words[0], []byte(nil)
 	takesValue := name == "create" || name == "set"
 	if len(words) < 2 || len(words) > 3 || len(words) == 3 && !takesValue {
 		return Operation{}, errors.New("give an operation and a path, and a value only to create or set")
 	}
-	if path = words[1]; len(words) == 3 {
+	path := words[1]
+	if len(words) == 3 {
 		value = []byte(words[2])
 	}
 	op, known := map[string]client.Op{
