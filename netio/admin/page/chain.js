@@ -46,13 +46,17 @@ export function showChain(overview) {
 function sumByKind(root) {
   const sums = new Map();
   for (const {actor} of flatten(root)) {
-    const sum = sums.get(actor.kind) ?? {kind: actor.kind, actors: 0, rate: 0, busy: 0, mailbox: 0, stuck: 0};
-    sum.actors += actor.folded || 1;
-    sum.rate += actor.rate;
+    // A user's actors have their processor's kind before a slash, and share its box.
+    const [kind, own] = actor.kind.split('/');
+    const sum = sums.get(kind) ?? {kind, actors: 0, rate: 0, busy: 0, mailbox: 0, stuck: 0};
+    if (!own) {
+      sum.actors += actor.folded || 1;
+      sum.rate += actor.rate;
+    }
     sum.busy += actor.busy;
     sum.mailbox += actor.mailbox;
     sum.stuck = Math.max(sum.stuck, actor.stuck_seconds ?? 0);
-    sums.set(actor.kind, sum);
+    sums.set(kind, sum);
   }
   if (!sums.has('connection')) sums.set('connection', {kind: 'connection', actors: 0, rate: 0, busy: 0, mailbox: 0, stuck: 0});
   return sums;

@@ -155,7 +155,7 @@ func TestPageShowsAStuckActorAndKeepsTextAsText(t *testing.T) {
 	session.Start(t.Context(), client.CreateOp("/held", []byte(data)))
 
 	page := openPage(t, leader)
-	page.await("#alert:not([hidden])", "^Stuck: peer/moody for ")
+	page.await("#alert:not([hidden])", "^Stuck: peer/moody/function for ")
 	page.await("#chain .users .kind", `^moody\|feed$`)
 	page.await("#chain .stuck .kind", "^moody$")
 	page.await("#events .failure", markup)
