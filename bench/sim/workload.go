@@ -20,11 +20,10 @@ func (c *cluster) randomLogins() []string {
 }
 
 // addWorker starts a client that sends random requests.
-func (c *cluster) addWorker(pinned *node, pause time.Duration) *client {
+func (c *cluster) addWorker(pinned *node, pause time.Duration) {
 	cl := c.addClient(pinned)
 	cl.logins = c.randomLogins()
 	cl.work(pause)
-	return cl
 }
 
 // work has the client send a burst of random requests now and then.
