@@ -1,6 +1,7 @@
 package main
 
 import (
+	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/txn"
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -36,6 +37,11 @@ var clientScenarios = []scenario{
 		"client-ahead-of-its-member", "",
 		"a client moves to a member that cannot apply what it has seen, and which must hang up long before the client would",
 		three, clientAhead,
+	},
+	{
+		"touch-crosses-a-deadline", "",
+		"one session's ping and another's close wait for the tracker when the deadline of both comes",
+		with(failover, func(s *shape) { s.voters = 1 }), touchCrossesDeadline,
 	},
 }
 
@@ -129,4 +135,28 @@ func clientAhead(w *cluster) {
 	first := cl.wire
 	w.runFor(3 * w.tick / 2)
 	w.verify("b has hung up", !first.ready && first.end.closed)
+}
+
+func touchCrossesDeadline(w *cluster) {
+	a, _, _ := w.begin()
+	pinging, closing := w.addClient(a), w.addClient(a)
+	for _, cl := range w.clients {
+		cl.onReady, cl.pingAfter = nil, 100*cl.timeout
+	}
+	w.await("both have sessions", func() bool { return pinging.ready() && closing.ready() })
+	w.runFor(shortest(pinging.timeout) - w.tick)
+	a.hold("session-tracker")
+	saved, rang := pinging.session, false
+	pinging.do(request(jute.OpPing, ""))
+	closing.closeSession()
+	a.trap = func(to *stage.Ref, _ stage.Message) bool {
+		rang = to.Kind() == "bucket"
+		return rang
+	}
+	w.await("the deadline comes", func() bool { return rang })
+	w.runFor(w.tick / 20)
+	a.release("session-tracker")
+	w.runFor(w.tick)
+	w.verify("the ping has saved its session", !saved.closed)
+	pinging.pingAfter, closing.pingAfter = w.tick, w.tick
 }
