@@ -73,6 +73,7 @@ func run(mutant int, dir string, limit time.Duration, binary string, args ...str
 	defer cancel()
 	command := exec.CommandContext(ctx, binary, args...)
 	command.Dir, command.Env, command.WaitDelay = dir, append(os.Environ(), fmt.Sprint(switchName, "=", mutant)), time.Second
+	command.Env = append(command.Env, "RAPID_NOFAILFILE=true") // or a caught mutant would leave files in the source tree
 	out, err := command.CombinedOutput()
 	if err == nil {
 		return ""
