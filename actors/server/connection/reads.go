@@ -45,7 +45,7 @@ func (c *connection) answerReads(ctx *stage.Context) (more bool) {
 	room, limit := c.backlog.all.share()
 	if room -= c.conn.Backlog(); c.largeTurn == havingTurn {
 		// A large read is answered alone, so it does not matter if the tree changes.
-		room, limit, reader.Pause = 0, 0, func() { tree.RUnlock(); tree.RLock() }
+		room, limit, reader.Pause = 0, 0, c.pause
 	}
 	for reader.Limit = limit; c.answerRead(ctx, &reader, &r); {
 		if r, whole = c.next(ctx); !whole || !c.isOwnRead(&r) {
@@ -60,6 +60,14 @@ func (c *connection) answerReads(ctx *stage.Context) (more bool) {
 		c.endTurn(ctx)
 	}
 	return more
+}
+
+// pause lets go of the tree for a moment. Whoever replaces the tree dismisses the
+// connections first.
+func (c *connection) pause() (goOn bool) {
+	c.opts.Tree.RUnlock()
+	c.opts.Tree.RLock()
+	return !c.client.Dismissed()
 }
 
 // answerRead reports whether the connection may go on to the next.

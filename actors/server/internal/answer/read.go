@@ -24,8 +24,8 @@ type Reader struct {
 	// of reply, and other work counts as the bytes that would take as long.
 	Limit int
 	// Pause, if set, is called now and then in a long replay of watches, and may
-	// let the tree change.
-	Pause func()
+	// let the tree change. It reports whether the connection may still read it.
+	Pause func() (goOn bool)
 
 	// Effort is what the reads so far have cost beside their replies, and Events
 	// counts the events that they have written.
@@ -54,6 +54,9 @@ const (
 	// TooManyWatches would take its connection over the limit. It gets no reply, so the
 	// client does not hold the watch, and can set the others again when it reconnects.
 	TooManyWatches
+	// Interrupted is a replay of watches whose connection was told to close meanwhile.
+	// It gets no reply.
+	Interrupted
 )
 
 // Replied reports whether the read has a reply.

@@ -143,3 +143,15 @@ func BenchmarkRead(b *testing.B) {
 		}
 	})
 }
+
+func TestAReplayThatIsInterruptedReportsNoNodeAsDeleted(t *testing.T) {
+	reader, _ := newReader(t)
+	reader.Pause = func() bool {
+		expect.OK(t, reader.Tree.Restore(0, nil))
+		return false
+	}
+	var w jute.Writer
+	replay := &jute.SetWatchesRequest{RelativeZxid: 1, Data: slices.Repeat([]string{"/small"}, 2*pathsPerPause), Child: []string{"/many"}}
+	expect.Equal(t, reader.Read(&w, request(jute.OpSetWatches, replay)), Interrupted)
+	expect.Equal(t, w.Len(), 0)
+}

@@ -67,8 +67,11 @@ func (a *Reader) setWatches(w *jute.Writer, op jute.OpCode, body *jute.Reader) j
 	}
 	each := func(paths []string, replay func(path string)) {
 		for i, path := range paths {
-			if a.Pause != nil && i%pathsPerPause == pathsPerPause-1 {
-				a.Pause()
+			if a.Pause != nil && i%pathsPerPause == pathsPerPause-1 && !a.Pause() {
+				a.outcome = Interrupted
+			}
+			if a.outcome == Interrupted {
+				return // the tree may be an empty one, in which every node looks deleted
 			}
 			replay(path)
 		}

@@ -107,6 +107,8 @@ func (s *Shared) Conclude(ctx *stage.Context, reader *answer.Reader, outcome ans
 			Str("path", listing.Path).Int("bytes", listing.Bytes).Int("jute.maxbuffer", s.MaxBuffer).
 			Msg("a list of children is near or over jute.maxbuffer, beyond which clients hang up and see only a lost connection; " +
 				"delete children, or raise jute.maxbuffer on the clients and the servers")
+	case answer.Interrupted:
+		return Routine("it was told to close while it set its watches again")
 	case answer.TooManyWatches:
 		return Fault("its watches would take over %d MiB; use recursive watches, or several sessions", MaxWatchBytes>>20)
 	case answer.TooLong:
