@@ -93,7 +93,11 @@ func (l *leadership) parting() *logwriter.StoreMeta {
 	if !l.standalone || l.meta.Ensemble == 0 {
 		return nil
 	}
-	return &logwriter.StoreMeta{Meta: role.Parted(l.meta), Done: partingStored}
+	meta := role.Parted(l.meta)
+	if l.start.HoldProtocol && meta.Protocol < zab.FailoverProtocol {
+		meta.Former = 0 // the first release could not open a file that has it
+	}
+	return &logwriter.StoreMeta{Meta: meta, Done: partingStored}
 }
 
 // step records one event. An error is a broken contract, and fails the role.

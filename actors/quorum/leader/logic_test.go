@@ -6,7 +6,10 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/troupe-zk/troupe/actors/quorum/contract"
+	"github.com/troupe-zk/troupe/actors/quorum/role"
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/persistence/store"
 )
 
 var z = zab.NewZxid
@@ -66,4 +69,19 @@ func TestProgressAgreesWithSorting(t *testing.T) {
 			t.Fatalf("got %d, want %d", got, want)
 		}
 	})
+}
+
+func TestAStandaloneRunThatHoldsTheProtocolStoresNothingNew(t *testing.T) {
+	for _, c := range []struct {
+		hold     bool
+		protocol zab.Protocol
+		former   zab.EnsembleID
+	}{{true, 0, 0}, {false, 0, 7}, {true, zab.FailoverProtocol, 7}} {
+		start := &role.Start{Meta: store.Meta{Ensemble: 7, Bound: true}, Limits: contract.Limits{}.WithDefaults()}
+		start.HoldProtocol, start.Meta.Protocol = c.hold, c.protocol
+		want := store.Meta{Additions: store.Additions{Protocol: c.protocol, Former: c.former}}
+		if got := standAlone(start, 0).parting().Meta; got != want {
+			t.Errorf("%+v: it stores %+v", c, got)
+		}
+	}
 }
