@@ -10,6 +10,7 @@ package netio
 
 import (
 	"crypto/x509"
+	"errors"
 	"net/netip"
 	"time"
 )
@@ -22,6 +23,10 @@ type Network interface {
 	// connection or an error. After cancel, done may still be called.
 	Dial(addr string, timeout time.Duration, done func(Conn, error)) (cancel func())
 }
+
+// ErrUnanswered is in the error of a dial whose time ran out after the port had
+// accepted it. Something listens there, and is slow or frozen.
+var ErrUnanswered = errors.New("it does not answer")
 
 // Listener is a bound port.
 type Listener interface {

@@ -133,6 +133,9 @@ func (c *conn) greetServer(ctx context.Context, addr string) error {
 	host, _, _ := net.SplitHostPort(addr)
 	session := tls.Client(transport{c.tcp, c.tcp, &c.out}, c.tls.Credentials.ClientConfig(host))
 	if err := session.HandshakeContext(ctx); err != nil {
+		if errors.Is(err, context.DeadlineExceeded) {
+			err = fmt.Errorf("%w: %w", ErrUnanswered, err)
+		}
 		err = fmt.Errorf("TLS handshake with %s: %w", addr, err)
 		c.logHandshake(err)
 		return err

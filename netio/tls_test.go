@@ -111,6 +111,18 @@ func TestServerRefusesTheWrongCaller(t *testing.T) {
 	}
 }
 
+func TestSilentServerIsToldFromAnAbsentOne(t *testing.T) {
+	silent, err := newTCP(t).Listen("127.0.0.1:0")
+	expect.OK(t, err)
+	defer silent.Close()
+	network, failed := newPKI(t).network("127.0.0.1", TLS{}), make(chan error, 1)
+	// On a busy machine the time can run out before the port has been reached.
+	expect.Eventually(t, "an unanswered handshake", func() bool {
+		network.Dial(silent.Addr().String(), 50*time.Millisecond, func(_ Conn, err error) { failed <- err })
+		return errors.Is(<-failed, ErrUnanswered)
+	})
+}
+
 func TestSilentCallerTimesOut(t *testing.T) {
 	_, server := connect(t, newTCP(t), newPKI(t).network("127.0.0.1", TLS{HandshakeTimeout: time.Millisecond}))
 	if _, err := server.read(1); !errors.Is(err, os.ErrDeadlineExceeded) {

@@ -84,7 +84,8 @@ func (p *peerActor) quorumsOnDisk(stored *zab.Membership, logged []*zab.Membersh
 // A sole voter needs nobody's consent. If its old ensemble lives on, both take writes
 // under the same zxids, and on meeting again the one with the higher epoch would
 // replace the other. So it gives up the ensemble's id, as a standalone server does,
-// and gives up the one that it has minted since when it has company again.
+// and gives up the one that it has minted since when it has company again, unless
+// a learner has joined it under that id.
 func reidentify(start *role.Start) (meta store.Meta, changed bool) {
 	earlier, active := start.Edited(), start.Quorums.Active
 	if earlier == nil || !start.Meta.Bound {

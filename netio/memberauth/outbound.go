@@ -68,7 +68,7 @@ func (t *talk) ask(ctx context.Context, token []byte) ([]byte, error) {
 		t.conn.Receive()
 		select {
 		case <-ctx.Done():
-			return nil, fmt.Errorf("it does not answer: %w", ctx.Err())
+			return nil, fmt.Errorf("%w: %w", netio.ErrUnanswered, ctx.Err())
 		case e := <-t.events:
 			if e.Err != nil {
 				return nil, errHungUp

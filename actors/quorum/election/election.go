@@ -111,6 +111,10 @@ func (e *election) Receive(ctx *stage.Context, msg stage.Message) error {
 	case portOpen:
 		e.poll.Reach(msg.id)
 		e.count(ctx)
+	case portSilent:
+		e.poll.Lose(msg.id)
+		e.poll.Reach(msg.id)
+		e.count(ctx)
 	case linkUp:
 		e.poll.Regain(msg.id)
 	case linkDown:

@@ -27,8 +27,8 @@ func (p *Poll) Explain() string {
 	case len(p.unanswered()) > 0:
 		return fmt.Sprintf("this member is empty, and servers %v have not yet said whether they hold data; wait for them, or stop them if they hang", p.unanswered())
 	case p.vote.Leader == zab.NoServer && p.yields:
-		return fmt.Sprintf("this member's data is from outside its ensemble, and no member with the ensemble's data is present; start servers %v, "+
-			"or restart this one if they are gone for good", absent)
+		return fmt.Sprintf("this member's data is from outside its ensemble, and servers %v, which hold the ensemble's, are absent or cannot lead; "+
+			"start a voter that has that data, or to go on with this member's, stop those servers and restart this one", p.yieldsTo())
 	case !quorums.IsQuorum(func(id zab.ServerID) bool { return present(id) && !abstains(id) }):
 		return fmt.Sprintf("servers %v cannot vote, because their files are damaged or their release is too old, which leaves no quorum; see their logs, and start servers %v",
 			slices.DeleteFunc(quorums.Voters(), func(id zab.ServerID) bool { return !abstains(id) }), absent)

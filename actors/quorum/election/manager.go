@@ -11,6 +11,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/quorum/internal/link"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio"
 )
 
 // What the election tells its manager.
@@ -42,6 +43,8 @@ type (
 	portOpen struct{ id zab.ServerID }
 	linkUp   struct{ id zab.ServerID }
 	linkDown struct{ id zab.ServerID }
+	// portSilent says that a dial has connected, and then timed out in TLS or a login.
+	portSilent struct{ id zab.ServerID }
 )
 
 // A pair keeps the link that the larger id dialled. The smaller dials only to
@@ -201,7 +204,10 @@ func (m *manager) dialed(ctx *stage.Context, msg link.Dialed) {
 		}
 		if msg.Err != nil {
 			p.complain(ctx, msg.Err)
-			m.lose(ctx, p, true)
+			silent := errors.Is(msg.Err, netio.ErrUnanswered)
+			if m.lose(ctx, p, !silent); silent {
+				ctx.Send(ctx.Parent(), portSilent{p.id})
+			}
 		} else {
 			m.attach(ctx, p, link.New(msg.Conn, nil))
 			ctx.Send(ctx.Parent(), portOpen{p.id})

@@ -68,14 +68,18 @@ func (p *Poll) Look(standing Standing) {
 
 // mustYield reports whether a listed member is bound to an ensemble that this one's
 // history is no part of. That history may have higher zxids, and must not lead.
-func (p *Poll) mustYield() bool {
+func (p *Poll) mustYield() bool { return len(p.yieldsTo()) > 0 }
+
+// yieldsTo lists those members.
+func (p *Poll) yieldsTo() (ids []zab.ServerID) {
 	s := &p.standing
 	for id, theirs := range p.holdings {
 		if _, listed := s.Quorums.Member(id); listed && !s.Bound && s.HasHistory && theirs != 0 && theirs != s.Ensemble {
-			return true
+			ids = append(ids, id)
 		}
 	}
-	return false
+	slices.Sort(ids)
+	return ids
 }
 
 func (p *Poll) firstVote() zab.Vote {
@@ -261,7 +265,13 @@ func (p *Poll) sittingLeader() (best zab.Notification, found bool) {
 		if n.Role != zab.Leading || n.Vote.Leader != id || found && !n.Vote.Beats(best.Vote) {
 			continue
 		}
+		// Members whose lines differ may never agree on a candidate, and yet a nominee
+		// needs a quorum of the earlier lines too. So this member makes up the number.
+		lends := !n.Established && !p.standing.Abstains && !n.Quorums.Active.SameQuorums(p.standing.Quorums.Active)
 		names := func(voter zab.ServerID) bool {
+			if voter == p.self {
+				return lends
+			}
 			word := p.heard[voter]
 			return word.Role != zab.Looking && !word.Abstains && word.Vote.Leader == id
 		}
@@ -289,13 +299,17 @@ func (p *Poll) Address(id zab.ServerID) (zab.Member, bool) {
 	return member, ok
 }
 
-// unlistedLeader finds the line of an established leader that this member's file does
+// unlistedLeader finds the line of a leader or nominee that this member's file does
 // not list, as while server lines are being changed one member at a time. Electing a
 // second leader beside it would be far worse than following it. Nobody has checked a
 // stranger's certificate against a line, so a listed voter has to bear it out.
 func (p *Poll) unlistedLeader(id zab.ServerID) (zab.Member, bool) {
-	follows := func(voter zab.ServerID) bool { return p.heard[voter].Established && p.heard[voter].Vote.Leader == id }
-	if n := p.heard[id]; n.Established && slices.ContainsFunc(p.standing.Quorums.Voters(), follows) {
+	n := p.heard[id]
+	follows := func(voter zab.ServerID) bool {
+		word := p.heard[voter]
+		return word.Role != zab.Looking && word.Vote.Leader == id && word.Established == n.Established
+	}
+	if n.Role == zab.Leading && slices.ContainsFunc(p.standing.Quorums.Voters(), follows) {
 		member, ok := n.Quorums.Member(id)
 		return member, ok && !member.Wildcard()
 	}

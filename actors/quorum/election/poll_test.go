@@ -28,6 +28,7 @@ type letter struct {
 //	ensemble voters=N [observers=N] [weightless=ID]
 //	look id=N [epoch=N] [counter=N] [zxid-epoch=N]   start, or start again
 //	     [blank=1] [bound=ENSEMBLE] [failed-to-join=ID]
+//	     [lines=N]                                   its file lists only the first N
 //	explain id=N                                     what it tells its operator
 //	freeze id=N                                      it hears and says nothing more
 //	down id=N                                        every link to it is reset
@@ -72,6 +73,9 @@ func (r *room) run(t *testing.T, command string, arg func(string) int) {
 		standing := Standing{
 			Position: position, Quorums: zab.Quorums{Active: r.config}, Abstains: !r.config.IsVoter(id), HasHistory: arg("blank") == 0,
 			Ensemble: zab.EnsembleID(arg("bound")), Bound: arg("bound") != 0,
+		}
+		if n := arg("lines"); n > 0 {
+			standing.Quorums.Active = &zab.Membership{Members: r.config.Members[:n]}
 		}
 		if earlier := r.polls[id].standing; earlier.Bound {
 			standing.Ensemble, standing.Bound = earlier.Ensemble, true

@@ -128,6 +128,12 @@ func (b *broadcasting) admitLearners(l *leadership) {
 // release lets a synced learner serve.
 func (b *broadcasting) release(l *leadership, learner *learner) {
 	learner.state, b.changed = released, true
+	if l.meta.Former != 0 {
+		// The id that this leader minted alone is now another member's too. If it gave that
+		// up when its lines grow again, a member that lags behind it would lead.
+		l.meta.Former = 0
+		l.store(companyStored)
+	}
 	l.Do(toLearner{learner.link, &zab.UpToDate{Committed: l.stream.committed, Config: l.quorums.Active, Credit: l.start.Limits.Credit}})
 	l.notef(zerolog.InfoLevel, "server %d is in sync in epoch %d", learner.info.ID, l.offer.Epoch)
 	if b.barrier.confirmed < b.barrier.pinged {

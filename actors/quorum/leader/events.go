@@ -54,6 +54,7 @@ const (
 	activationStored    stored = "activation"
 	higherPromiseStored stored = "higher-promise"
 	partingStored       stored = "parting"
+	companyStored       stored = "company"
 
 	drainOverdue  overdue = "drain"
 	hangUpOverdue overdue = "hang-up"

@@ -221,13 +221,19 @@ func (l *leadership) hear(from *learner, message zab.Message) {
 // may hold a committed record which this one lacks. There are two exceptions. A member
 // that this leader has synced is ahead only by this epoch. And data from outside an
 // established ensemble is no part of its history, however high its zxids are.
+//
+// A voter that only the earlier server lines have could never be elected in this leader's
+// place, so giving up would only repeat. Its promise does not count instead.
 func (l *leadership) takePromise(from *learner, ack *zab.AckEpoch) {
 	from.state, from.ack = promised, ack
 	foreign := from.info.Ensemble != l.offer.Ensemble
 	ours := l.meta.CurrentEpoch == l.offer.Epoch && ack.CurrentEpoch == l.offer.Epoch && !foreign
 	rival := !l.established() && !ours && !(foreign && l.meta.Bound)
-	switch {
-	case rival && ack.Position().Compare(l.start.Position()) > 0:
+	switch better := rival && ack.Position().Compare(l.start.Position()) > 0; {
+	case better && !l.quorums.Counts(from.info.ID) && !foreign:
+		ack.Counts = false
+		l.notef(zerolog.InfoLevel, "server %d, a voter under the earlier server lines, has a newer history and is not counted", from.info.ID)
+	case better:
 		l.leave(role.Leave(role.Trouble, "server %d has a newer history, to %v in epoch %d", from.info.ID, ack.History.Last(), ack.CurrentEpoch))
 	case foreign && ack.History.Last() > 0 && !l.offer.Ensemble.Adopting() && from.info.Former != l.offer.Ensemble:
 		// Most likely the ensemble was meant to begin with this data, and began too soon.

@@ -119,7 +119,7 @@ func (t *trust) explain(present voters) string {
 		return fmt.Sprintf("of the voters %v only %v have joined the elected leader, which is no quorum; check that the others run and can reach its peer port",
 			t.quorums.Voters(), here)
 	case !t.isQuorum(present.has):
-		return fmt.Sprintf("the server lines have changed, and the members that are present are no quorum of the earlier voters %v; start more of those, %s",
+		return fmt.Sprintf("the server lines have changed, and the members that are present are no quorum of the earlier voters %v; start more of those as voters, %s",
 			t.earlier.Voters(), orGoOn)
 	case len(absent) == 0:
 		return "no voter has any data, but an observer or an unlisted server has; stop that server, run `troupe data recover` on its directory and give that " +

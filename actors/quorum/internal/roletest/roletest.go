@@ -77,7 +77,7 @@ func (a Args) Membership(name string, version zab.Zxid) *zab.Membership {
 // Start reads the state of server 1 from
 //
 //	members=(1,2,3) epoch=N [accepted=N] [log=(E.C,...)] [committed=E.C] [served=(...)]
-//	[blank] [unbound] [first-protocol] [hold] [trust-blank] [reconfig] [refuse-unlisted]
+//	[blank] [unbound] [first-protocol] [hold] [trust-blank] [reconfig] [refuse-unlisted] [parted]
 func (a Args) Start() *role.Start {
 	epoch := zab.Epoch(a.Int("epoch"))
 	start := &role.Start{
@@ -93,6 +93,9 @@ func (a Args) Start() *role.Start {
 		if !a.HasArg("first-protocol") {
 			start.Meta.Protocol = zab.NewestProtocol
 		}
+	}
+	if a.HasArg("parted") {
+		start.Meta.Former = Ensemble + 2
 	}
 	start.Observer = !start.Quorums.IsVoter(1)
 	return start
@@ -146,6 +149,7 @@ func Effect(effect role.Effect) string {
 	case logwriter.StoreMeta:
 		m := e.Meta
 		text := fmt.Sprintf("store acceptedEpoch %d, currentEpoch %d", m.AcceptedEpoch, m.CurrentEpoch) + flag(m.Blank, ", blank") + flag(!m.Bound, ", unbound")
+		text += flag(m.Former != 0, ", parted")
 		if m.Config != nil {
 			text += fmt.Sprintf(", voters %v", m.Config.Voters())
 		}
