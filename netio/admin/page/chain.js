@@ -45,11 +45,11 @@ export function showChain(overview) {
 
 function sumByKind(root) {
   const sums = new Map();
-  for (const {actor} of flatten(root)) {
-    // A user's actors have their processor's kind before a slash, and share its box.
-    const [kind, own] = actor.kind.split('/');
+  for (const {actor, parent} of flatten(root)) {
+    // A user's actors have their processor's kind, or begin with it, and share its box.
+    const [kind] = actor.kind.split('/');
     const sum = sums.get(kind) ?? {kind, actors: 0, rate: 0, busy: 0, mailbox: 0, stuck: 0};
-    if (!own) {
+    if (parent?.actor.kind.split('/')[0] !== kind) {
       sum.actors += actor.folded || 1;
       sum.rate += actor.rate;
     }
