@@ -164,3 +164,24 @@ func TestGrowAndShrinkByEditingTheServerLines(t *testing.T) {
 	c.stop(4, 5)
 	c.expectChildren("/", written)
 }
+
+func TestAStopRightAfterFilesWereDeletedWritesThemAnew(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	first := start(t, Options{Dir: dir})
+	session := connect(t, first.Addr())
+	session.create("/kept", "", 0)
+	session.Close()
+	expect.OK(t, filepath.WalkDir(dir, func(path string, entry os.DirEntry, err error) error {
+		if err == nil && (entry.Name() == "meta" || strings.HasPrefix(entry.Name(), "log-")) {
+			return os.Remove(path)
+		}
+		return err
+	}))
+	expect.OK(t, first.Stop())
+	session = connect(t, start(t, Options{Dir: dir}).Addr())
+	defer session.Close()
+	if !session.exists("/kept") {
+		t.Error("the node is gone")
+	}
+}

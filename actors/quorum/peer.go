@@ -321,6 +321,10 @@ func (p *peerActor) roleEnded(ctx *stage.Context, failure error) error {
 			if err := p.store.Sync(p.service.Applied()); err != nil {
 				return err
 			}
+			// A file that was just deleted from outside can still be written anew.
+			if err := p.store.Mend(); err != nil {
+				return err
+			}
 			return p.store.MarkDurable(p.service.Applied())
 		}
 	case proceed:
