@@ -228,7 +228,7 @@ func (l *leadership) takePromise(from *learner, ack *zab.AckEpoch) {
 	from.state, from.ack = promised, ack
 	foreign := from.info.Ensemble != l.offer.Ensemble
 	ours := l.meta.CurrentEpoch == l.offer.Epoch && ack.CurrentEpoch == l.offer.Epoch && !foreign
-	rival := !l.established() && !ours && !(foreign && l.meta.Bound)
+	rival := !l.established() && !ours && (!foreign || !l.meta.Bound)
 	switch better := rival && ack.Position().Compare(l.start.Position()) > 0; {
 	case better && !l.quorums.Counts(from.info.ID) && !foreign:
 		ack.Counts = false
