@@ -163,10 +163,14 @@ func (p *Poll) noteHolding(from zab.ServerID, n zab.Notification) {
 // valid reports whether n is a vote by a voter for a voter. A change of
 // membership that only the sender has logged counts too: its new voters may hold
 // the best history, and nobody else could lead.
+//
+// The candidate may have weight 0. Only in the first release does such a voter vote for
+// itself, but that release's members then back it, and would agree on nobody else.
 func (p *Poll) valid(from zab.ServerID, n zab.Notification) bool {
 	theirs := zab.Quorums{Active: p.standing.Quorums.Active, Pending: n.Quorums.Pending}
 	counts := func(id zab.ServerID) bool { return p.standing.Quorums.Counts(id) || theirs.Counts(id) }
-	return !n.Abstains && counts(from) && counts(n.Vote.Leader) && !(p.yields && n.Vote.Leader == p.self)
+	forVoter := p.standing.Quorums.IsVoter(n.Vote.Leader) || theirs.IsVoter(n.Vote.Leader)
+	return !n.Abstains && counts(from) && forVoter && !(p.yields && n.Vote.Leader == p.self)
 }
 
 // Lose notes that a member's link was reset or refused.

@@ -29,6 +29,7 @@ type letter struct {
 //	look id=N [epoch=N] [counter=N] [zxid-epoch=N]   start, or start again
 //	     [blank=1] [bound=ENSEMBLE] [failed-to-join=ID]
 //	     [lines=N]                                   its file lists only the first N
+//	back id=N candidate=N                            it votes so, as the first release may
 //	explain id=N                                     what it tells its operator
 //	freeze id=N                                      it hears and says nothing more
 //	down id=N                                        every link to it is reset
@@ -84,6 +85,9 @@ func (r *room) run(t *testing.T, command string, arg func(string) int) {
 			standing.FailedToJoin = &failed
 		}
 		r.polls[id].Look(standing)
+		r.broadcast(id)
+	case "back":
+		r.polls[id].vote.Leader = zab.ServerID(arg("candidate"))
 		r.broadcast(id)
 	case "freeze":
 		delete(r.polls, id)
