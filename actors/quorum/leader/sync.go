@@ -1,6 +1,8 @@
 package leader
 
 import (
+	"cmp"
+
 	"github.com/troupe-zk/troupe/actors/quorum/role"
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/messages/zab"
@@ -21,7 +23,9 @@ func (l *leadership) claimEpoch() {
 	l.phase = &synchronizing{deadline: l.initDeadline()}
 	l.meta.CurrentEpoch, l.meta.Ensemble, l.meta.Blank = l.offer.Epoch, l.offer.Ensemble, false
 	if l.offer.Protocol >= zab.FailoverProtocol {
-		l.meta.Lineage, l.meta.Served = l.offer.Lineage, l.quorums.Active
+		// Edited lines stay that until a quorum of the earlier voters has stored them. If
+		// this attempt fails sooner, those voters can still elect a leader of their own.
+		l.meta.Lineage, l.meta.Served = l.offer.Lineage, cmp.Or(l.start.Edited(), l.quorums.Active)
 	}
 	l.store(epochStored)
 	l.Do(enterSync{l.offer.Epoch})
@@ -83,6 +87,8 @@ func (s *synchronizing) storeEstablishment(l *leadership) {
 		versioned := *config
 		versioned.Version = zab.NewZxid(l.offer.Epoch, 0)
 		config = &versioned
+	case l.start.Edited() != nil:
+		l.meta.Served = config
 	case l.meta.Bound:
 		l.establish(config)
 		return

@@ -96,7 +96,11 @@ func (s *synchronizing) storeEpoch(l *learner, config *zab.Membership) {
 	s.step = storingEpoch
 	l.meta.CurrentEpoch, l.meta.Ensemble, l.meta.Blank, l.meta.Former = l.offer.Epoch, l.offer.Ensemble, false, 0
 	if l.meta.Protocol = l.offer.Protocol; l.offer.Protocol >= zab.FailoverProtocol {
-		l.meta.Lineage, l.meta.Served = l.offer.Lineage, config
+		l.meta.Lineage = l.offer.Lineage
+		// Its own edited lines stay an edit until UPTODATE shows that the earlier voters agreed.
+		if l.start.Edited() == nil || !config.SameQuorums(l.start.Quorums.Active) {
+			l.meta.Served = config
+		}
 	}
 	l.stream.keepForService()
 	l.store(epochStored{l.stream.history.Last(), l.adoptLeaders(config)})
@@ -116,7 +120,11 @@ func (s *synchronizing) ackNewLeader(l *learner, stored epochStored) {
 func (l *learner) upToDate(m *zab.UpToDate) {
 	l.phase = &following{serveAt: m.Committed, credit: m.Credit}
 	l.Do(role.Established{Epoch: l.offer.Epoch, Ensemble: l.offer.Ensemble, Protocol: l.offer.Protocol})
-	if config := l.adoptLeaders(m.Config); config != nil || !l.meta.Bound {
+	edited := l.start.Edited() != nil && l.meta.Served == l.start.Edited()
+	if edited {
+		l.meta.Served = m.Config
+	}
+	if config := l.adoptLeaders(m.Config); config != nil || !l.meta.Bound || edited {
 		l.meta.Bound = true
 		l.storeConfig(config)
 	}

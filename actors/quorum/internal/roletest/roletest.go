@@ -150,6 +150,9 @@ func Effect(effect role.Effect) string {
 		m := e.Meta
 		text := fmt.Sprintf("store acceptedEpoch %d, currentEpoch %d", m.AcceptedEpoch, m.CurrentEpoch) + flag(m.Blank, ", blank") + flag(!m.Bound, ", unbound")
 		text += flag(m.Former != 0, ", parted")
+		if m.Served != nil && len(m.Served.Voters()) > 3 {
+			text += fmt.Sprintf(", served under %v", m.Served.Voters()) // the usual three are left out
+		}
 		if m.Config != nil {
 			text += fmt.Sprintf(", voters %v", m.Config.Voters())
 		}
