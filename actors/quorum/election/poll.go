@@ -170,7 +170,7 @@ func (p *Poll) valid(from zab.ServerID, n zab.Notification) bool {
 	theirs := zab.Quorums{Active: p.standing.Quorums.Active, Pending: n.Quorums.Pending}
 	counts := func(id zab.ServerID) bool { return p.standing.Quorums.Counts(id) || theirs.Counts(id) }
 	forVoter := p.standing.Quorums.IsVoter(n.Vote.Leader) || theirs.IsVoter(n.Vote.Leader)
-	return !n.Abstains && counts(from) && forVoter && !(p.yields && n.Vote.Leader == p.self)
+	return !n.Abstains && counts(from) && forVoter && (!p.yields || n.Vote.Leader != p.self)
 }
 
 // Lose notes that a member's link was reset or refused.
