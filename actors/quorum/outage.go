@@ -81,6 +81,8 @@ func (p *peerActor) reportEnding(ctx *stage.Context, ending role.Ending) {
 		if reason = ending.Reason; reason != p.outage.refusal {
 			p.outage.refusal, level = reason, zerolog.ErrorLevel
 		}
+	case ending.Cause == role.Unreachable:
+		reason = ending.Reason
 	case ending.Cause == role.Diverged:
 		reason, level = ending.Reason, zerolog.ErrorLevel
 	case ending.Cause == role.Trouble && !inOutage && !p.stopping:

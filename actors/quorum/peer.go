@@ -80,6 +80,8 @@ type carried struct {
 	upgrade   bool
 	// joining is the leader that the last role set out to follow, until it has.
 	joining *zab.ServerID
+	// unreachable says that it could not be dialled.
+	unreachable bool
 	// diverged holds until a leader has replaced the state.
 	diverged bool
 }
@@ -210,7 +212,8 @@ func (p *peerActor) look(ctx *stage.Context) (err error) {
 	p.attempt++
 	standing := election.Standing{
 		Position: env.Position(), Quorums: env.Quorums, HasHistory: env.HasHistory(), Abstains: env.Observer || env.Damaged, Observer: env.Observer,
-		Ensemble: env.Meta.Ensemble, Bound: env.Meta.Bound, Protocol: env.Meta.Protocol, Policy: env.Policy, FailedToJoin: p.joining,
+		Ensemble: env.Meta.Ensemble, Bound: env.Meta.Bound, Protocol: env.Meta.Protocol, Policy: env.Policy,
+		FailedToJoin: p.joining, Unreachable: p.unreachable,
 	}
 	p.tellElection(ctx, election.Look{Attempt: p.attempt, Standing: standing, Successor: p.successor})
 	p.successor, p.joining = zab.NoServer, nil
@@ -295,7 +298,7 @@ func (p *peerActor) beginEnding(ctx *stage.Context, ending role.Ending) {
 	}
 	p.ending, p.elected = true, nil
 	p.successor, p.upgrade = ending.Successor, ending.Cause == role.Upgrade
-	p.diverged = p.diverged || ending.Cause == role.Diverged
+	p.diverged, p.unreachable = p.diverged || ending.Cause == role.Diverged, ending.Cause == role.Unreachable
 	p.attempt++
 	p.timer.Stop()
 	p.tellElection(ctx, election.Withdraw{})

@@ -22,6 +22,9 @@ type Standing struct {
 	contract.Policy
 	// FailedToJoin, unless nil, is the leader that the member has just failed to join.
 	FailedToJoin *zab.ServerID
+	// Unreachable says that it could not even be dialled. It may well have dialled the
+	// others for the election, and would win that again and again.
+	Unreachable bool
 }
 
 // Poll is one member's view of Fast Leader Election, with no clock and no I/O.
@@ -128,7 +131,8 @@ func (p *Poll) Hear(from zab.ServerID, n zab.Notification) Reaction {
 	}
 	// A leader that still gathers followers is canvassing like any candidate.
 	canvassing := n.Role == zab.Looking || n.Role == zab.Leading && !n.Established
-	if p.role != zab.Looking || p.standing.Abstains || !canvassing || !p.valid(from, n) {
+	shunned := p.standing.Unreachable && p.standing.FailedToJoin != nil && *p.standing.FailedToJoin == n.Vote.Leader
+	if p.role != zab.Looking || p.standing.Abstains || !canvassing || shunned || !p.valid(from, n) {
 		return answer
 	}
 	switch {

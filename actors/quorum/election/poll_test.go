@@ -27,7 +27,7 @@ type letter struct {
 //
 //	ensemble voters=N [observers=N] [weightless=ID]
 //	look id=N [epoch=N] [counter=N] [zxid-epoch=N]   start, or start again
-//	     [blank=1] [bound=ENSEMBLE] [failed-to-join=ID]
+//	     [blank=1] [bound=ENSEMBLE] [failed-to-join=ID] [unreachable=1]
 //	     [lines=N]                                   its file lists only the first N
 //	back id=N candidate=N                            it votes so, as the first release may
 //	explain id=N                                     what it tells its operator
@@ -82,7 +82,7 @@ func (r *room) run(t *testing.T, command string, arg func(string) int) {
 			standing.Ensemble, standing.Bound = earlier.Ensemble, true
 		}
 		if failed := zab.ServerID(arg("failed-to-join")); failed != 0 {
-			standing.FailedToJoin = &failed
+			standing.FailedToJoin, standing.Unreachable = &failed, arg("unreachable") != 0
 		}
 		r.polls[id].Look(standing)
 		r.broadcast(id)

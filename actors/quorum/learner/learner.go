@@ -214,7 +214,9 @@ func (l *learner) tick(silence time.Duration) {
 		limit, name = l.start.Timing.Sync, "syncLimit"
 	case *discovering:
 		if p.dialErr != nil {
-			l.Do(role.Waiting{Reason: fmt.Sprintf("server %d was elected, but its peer port cannot be reached (%v); check its server line and the firewall", l.leader, p.dialErr)})
+			// The peer port is open for as long as a server runs, so waiting would not help.
+			l.leave(role.Leave(role.Unreachable, "server %d was elected, but its peer port cannot be reached (%v); check its name, its server line and the firewall", l.leader, p.dialErr))
+			return
 		}
 	}
 	if silence > limit {

@@ -41,6 +41,8 @@ const (
 	Refused
 	// Diverged says that the member's state differs from a quorum's.
 	Diverged
+	// Unreachable is Trouble with dialling the leader. Reason says what to check.
+	Unreachable
 )
 
 // Leave makes an Ending that names no successor.

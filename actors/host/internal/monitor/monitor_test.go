@@ -19,6 +19,7 @@ import (
 	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/bench/servertest"
 	"github.com/troupe-zk/troupe/bench/wire"
+	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/netio/report"
 	"github.com/troupe-zk/troupe/persistence/snapshot"
 	"github.com/troupe-zk/troupe/persistence/tree"
@@ -147,6 +148,7 @@ func TestSnapshotNeedsEveryRightOnTheRoot(t *testing.T) {
 		client.DigestACL("root", "secret", client.PermAll), client.DigestACL("reader", "secret", client.PermAll&^client.PermDelete),
 	}, client.AnyVersion)
 	expect.OK(t, err)
+	var last zab.Zxid
 	for authorization, want := range map[string]int{
 		"": 401, "world anyone": 401, "ip 127.0.0.1": 403, "digest root:wrong": 403, "digest reader:secret": 403,
 	} {
@@ -161,13 +163,14 @@ func TestSnapshotNeedsEveryRightOnTheRoot(t *testing.T) {
 		}
 		image, err := snapshot.NewReader(strings.NewReader(body), authorization)
 		expect.OK(t, err)
+		last = image.At
 		restored := tree.New()
 		expect.OK(t, restored.Restore(image.At, image))
 		if node, found := restored.Find("/kept"); !found || string(node.Data()) != "value" {
 			t.Error("the snapshot lacks the node")
 		}
 	}
-	expectReport(t, follower, "/commands/last_snapshot", `"zxid": "100000003"`)
+	expectReport(t, follower, "/commands/last_snapshot", fmt.Sprintf(`"zxid": "%x"`, uint64(last)))
 	if status, body := get(t, e.Peer(4), "/commands/snapshot", "digest super:test"); status != http.StatusInternalServerError {
 		t.Errorf("an observer without a disk answered %d: %.100q", status, body)
 	}

@@ -162,7 +162,7 @@ func Effect(effect role.Effect) string {
 	case role.Reconfigured:
 		return fmt.Sprintf("reconfigured to voters %v", e.Config.Voters())
 	case role.Ending:
-		return fmt.Sprintf("ending (%s): %s", []string{"trouble", "planned", "upgrade", "refused", "diverged"}[e.Cause], e.Reason)
+		return fmt.Sprintf("ending (%s): %s", []string{"trouble", "planned", "upgrade", "refused", "diverged", "unreachable"}[e.Cause], e.Reason)
 	case role.Stop:
 		return "stop"
 	case role.Note:
