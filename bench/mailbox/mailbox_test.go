@@ -13,9 +13,9 @@ func TestEveryMessageArrives(t *testing.T) {
 	}
 	// 1000, rounded up to whole batches.
 	want := map[string]int{
-"one-sender": 1000, "many-senders": 1005, "ping-pong": 1001, "chain": 1000, "idle-chain": 1000,
-"own-goroutine": 1000, "request-reply": 1001,
-}
+		"one-sender": 1000, "many-senders": 1005, "ping-pong": 1001, "chain": 1000, "idle-chain": 1000,
+		"own-goroutine": 1000, "request-reply": 1001,
+	}
 	for _, shape := range shapes {
 		for _, kind := range Kinds() {
 			got := Measure(shape, kind, Limit{Messages: 1000})
