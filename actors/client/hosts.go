@@ -68,6 +68,8 @@ func (h *hostProvider) Receive(ctx *stage.Context, msg stage.Message) error {
 		if h.nextTakesWrites(ctx.Rand()) {
 			ctx.Send(h.client.cast.send, quorumFound{})
 		}
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }

@@ -61,6 +61,8 @@ func (s *sender) Receive(ctx *stage.Context, msg stage.Message) error {
 		}
 	case stage.Stopping:
 		s.onStopping()
+	default:
+		ctx.Unhandled(msg)
 	}
 	s.forward(ctx)
 	return nil

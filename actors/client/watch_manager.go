@@ -70,6 +70,8 @@ func (m *watchManager) Receive(ctx *stage.Context, msg stage.Message) error {
 				w.end(cause)
 			}
 		}
+	default:
+		ctx.Unhandled(msg)
 	}
 	return nil
 }

@@ -48,7 +48,7 @@ var zabMutants = []mutant{
 	{"a blank voter is synced without a quorum's word", "deposed-leader-regains-a-quorum", in(leader, "b.barrier.confirmed >= learner.awaits", "true")},
 	{"each announcement cancels the dial under way", "slow-dials", in(election, "return (p.dialling || p.link != nil && !p.up) &&", "return false &&")},
 	{"a voter of weight 0 stands", "weightless-voter", slices.Concat(
-		in(election, "|| !p.standing.Quorums.Counts(p.self)", ""), in(election, "counts(from) && counts(n.Vote.Leader)", "(counts(from) || true)"))},
+		in(election, "|| !p.standing.Quorums.Counts(p.self)", ""), in(election, "counts(from) && forVoter", "(counts(from) || true) && forVoter"))},
 	{"sync asks no quorum", "sync-on-a-deposed-leader", in(processor, "p.notify(ctx, origin, jute.OK, true)", "p.notify(ctx, origin, jute.OK, false)")},
 
 	{"a quorum one too small", "1", in(zab, "return present > voters/2", "return present >= voters/2")},
