@@ -153,9 +153,12 @@ func (r *loginReader) memberCallers(self memberauth.Self) (memberauth.Callers, e
 	if own, ok := self.(memberauth.Kerberos); ok {
 		callers.Own, callers.Shared = own.Login.Principal(), own.Service.Host != kerberos.AnyHost
 	}
-	if callers.Mechanism, err = kerberos.NewServer(r.realms, *account, kerberos.Principal.String); err != nil {
+	acceptor, err := kerberos.NewServer(r.realms, *account, kerberos.Principal.String)
+	if err != nil {
 		return nil, r.inSection(section, err)
 	}
+	acceptor.RequireMutual()
+	callers.Mechanism = acceptor
 	return callers, nil
 }
 

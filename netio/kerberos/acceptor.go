@@ -95,6 +95,9 @@ func (a *acceptor) onRequest(token []byte) (_ []byte, err error) {
 	}
 	wishes := binary.LittleEndian.Uint32(proof.Cksum.Checksum[flagsOffset:])
 	if wishes&gssapi.ContextFlagMutual == 0 && !types.IsFlagSet(&request.APOptions, flags.APOptionMutualRequired) {
+		if a.service.mutualOnly {
+			return nil, errors.New("kerberos: the caller did not ask for mutual authentication, as every member does")
+		}
 		return a.offer(nil)
 	}
 	a.next = a.offer

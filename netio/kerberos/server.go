@@ -31,6 +31,8 @@ type Server struct {
 	// id names a caller who has logged in.
 	id  func(Principal) string
 	now func() time.Time
+	// mutualOnly is set by RequireMutual.
+	mutualOnly bool
 
 	mu      sync.Mutex
 	keys    *keytab.Keytab
@@ -54,6 +56,11 @@ func NewServer(config *Config, account Account, id func(Principal) string) (*Ser
 	}
 	return s, nil
 }
+
+// RequireMutual refuses callers that do not ask this server to prove itself. Their
+// tokens hold nothing that the server chose, so whoever overhears them on the client
+// port could send them again to a peer port. Call it before Accept.
+func (s *Server) RequireMutual() { s.mutualOnly = true }
 
 // Principal is the one that callers must have a ticket for.
 func (s *Server) Principal() Principal { return s.principal }
