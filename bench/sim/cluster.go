@@ -12,6 +12,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/bench/sim/internal/model"
 	"github.com/troupe-zk/troupe/messages/jute"
+	"github.com/troupe-zk/troupe/messages/pack"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/persistence/vfs"
 )
@@ -35,7 +36,8 @@ type cluster struct {
 	// stalling is the chance that an actor waits very long for its turn.
 	stalling float64
 	// wireTrap, if set, sees each message between members, and reports that it has sprung.
-	wireTrap func(from, to *node, m zab.Message) bool
+	wireTrap   func(from, to *node, m zab.Message) bool
+	tapDecoder pack.Decoder
 	// lastStruck is when a random run last caused a fault.
 	lastStruck time.Duration
 	// alone says that only one server runs yet, standalone, and listsDiffer that an

@@ -12,7 +12,6 @@ import (
 	"github.com/troupe-zk/troupe/actors/quorum/election"
 	"github.com/troupe-zk/troupe/actors/quorum/logwriter"
 	"github.com/troupe-zk/troupe/actors/stage"
-	"github.com/troupe-zk/troupe/messages/pack"
 	"github.com/troupe-zk/troupe/messages/zab"
 )
 
@@ -177,10 +176,9 @@ func (c *cluster) tapWire(from *end, data []byte) {
 	if i < 0 || from.port == clientPort {
 		return
 	}
-	var decoder pack.Decoder
 	for len(data) > 0 {
 		size := 4 + binary.BigEndian.Uint32(data)
-		message, err := zab.DecodeFrame(&decoder, data[4:size])
+		message, err := zab.DecodeFrame(&c.tapDecoder, data[4:size])
 		if err != nil {
 			c.failf("%s sends a frame that cannot be read: %v", c.nodes[i].name, err)
 			return

@@ -44,7 +44,11 @@ func (p *process) do(f func()) {
 	}
 }
 
-func (p *process) later(d time.Duration, f func()) *event { return p.after(d, func() { p.do(f) }) }
+func (p *process) later(d time.Duration, f func()) *event {
+	e := p.after(d, f)
+	e.by = p
+	return e
+}
 
 // resume lets what piled up run, in any order.
 func (p *process) resume() {

@@ -1,7 +1,7 @@
 package main
 
 import (
-	"cmp"
+	"slices"
 	"time"
 
 	"github.com/troupe-zk/troupe/actors/quorum/contract"
@@ -136,8 +136,11 @@ func with(base func(*world) shape, change func(*shape)) func(*world) shape {
 
 // isQuorum counts for itself, since the shipped count is under test.
 func isQuorum(config *zab.Membership, has func(zab.ServerID) bool) bool {
-	type count struct{ all, present uint32 }
-	groups := map[zab.GroupID]*count{}
+	type count struct {
+		id           zab.GroupID
+		all, present uint32
+	}
+	groups := make([]count, 0, 8)
 	for _, m := range config.Members {
 		if !config.Grouped {
 			m.Group, m.Weight = 0, 1
@@ -145,9 +148,12 @@ func isQuorum(config *zab.Membership, has func(zab.ServerID) bool) bool {
 		if m.Observer || m.Weight == 0 {
 			continue
 		}
-		g := cmp.Or(groups[m.Group], new(count))
-		if groups[m.Group], g.all = g, g.all+m.Weight; has(m.ID) {
-			g.present += m.Weight
+		i := slices.IndexFunc(groups, func(g count) bool { return g.id == m.Group })
+		if i < 0 {
+			i, groups = len(groups), append(groups, count{id: m.Group})
+		}
+		if groups[i].all += m.Weight; has(m.ID) {
+			groups[i].present += m.Weight
 		}
 	}
 	won := 0

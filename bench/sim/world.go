@@ -1,11 +1,11 @@
 package main
 
 import (
-	"container/heap"
 	"encoding/binary"
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"sort"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -14,11 +14,12 @@ import (
 // world is the single thread on which everything runs: a queue of events in
 // virtual time, and the one source of chance.
 type world struct {
-	seed   uint64
-	rand   *rand.Rand
-	now    time.Duration
-	events eventQueue
-	serial uint64
+	seed uint64
+	rand *rand.Rand
+	now  time.Duration
+	// events has the next one last. Most are due soon, so that few move to make room.
+	events []dueEvent
+	made   int
 
 	hash    *xxhash.Digest
 	trace   io.Writer // nil unless a readable trace is wanted
@@ -46,34 +47,29 @@ func (w *world) delayFor(d time.Duration) {
 }
 
 type event struct {
-	at     time.Duration
-	serial uint64
-	run    func() // nil once cancelled
+	// by, if set, is the process whose step this is.
+	by  *process
+	run func() // nil once cancelled
 }
 
-type eventQueue []*event
-
-func (q eventQueue) Len() int { return len(q) }
-func (q eventQueue) Less(i, j int) bool {
-	return q[i].at < q[j].at || q[i].at == q[j].at && q[i].serial < q[j].serial
-}
-func (q eventQueue) Swap(i, j int) { q[i], q[j] = q[j], q[i] }
-func (q *eventQueue) Push(e any)   { *q = append(*q, e.(*event)) }
-func (q *eventQueue) Pop() any {
-	last := (*q)[len(*q)-1]
-	*q = (*q)[:len(*q)-1]
-	return last
+type dueEvent struct {
+	at time.Duration
+	*event
 }
 
 func newWorld(seed uint64, trace io.Writer) *world {
 	return &world{seed: seed, rand: rand.New(rand.NewPCG(seed, 0)), hash: xxhash.New(), trace: trace, reached: tally{}}
 }
 
+// after lets events that are due together run in the order in which they were made.
 func (w *world) after(d time.Duration, run func()) *event {
-	w.serial++
-	e := &event{w.now + d, w.serial, run}
-	heap.Push(&w.events, e)
-	return e
+	w.made++
+	due := dueEvent{w.now + d, &event{run: run}}
+	i := sort.Search(len(w.events), func(i int) bool { return w.events[i].at <= due.at })
+	w.events = append(w.events, due)
+	copy(w.events[i+1:], w.events[i:])
+	w.events[i] = due
+	return due.event
 }
 
 // maxEvents ends a run that spins without letting time pass.
@@ -84,15 +80,21 @@ const maxEvents = 5_000_000
 func (w *world) runUntil(limit time.Duration, done func() bool) bool {
 	end := w.now + limit
 	for w.failure == nil && !done() {
-		if len(w.events) == 0 || w.events[0].at > end {
+		next := len(w.events) - 1
+		if next < 0 || w.events[next].at > end {
 			w.now = end
 			return false
 		}
-		e := heap.Pop(&w.events).(*event)
-		if w.now = e.at; e.run != nil {
+		e := w.events[next]
+		w.events, w.now = w.events[:next], e.at
+		switch {
+		case e.run == nil:
+		case e.by != nil:
+			e.by.do(e.run)
+		default:
 			e.run()
 		}
-		if w.serial > maxEvents {
+		if w.made > maxEvents {
 			w.failf("liveness: more than %d events; something spins", maxEvents)
 		}
 	}

@@ -25,6 +25,14 @@ type Disk struct {
 	pending []rename
 	locked  map[string]bool
 	mount   *mount
+	// lastFound is where Stores looks first, since a log's records are sought in order.
+	lastFound place
+}
+
+type place struct {
+	path   string
+	node   *inode
+	offset int
 }
 
 // Op is a kind of change to a Disk.
@@ -151,8 +159,12 @@ func (d *Disk) FlipBit(path string, offset int64, bit int) {
 
 // Stores reports whether some file holds these bytes durably.
 func (d *Disk) Stores(data []byte) bool {
-	for _, node := range d.durable {
-		if bytes.Contains(node.stored, data) {
+	if at := d.lastFound; at.node != nil && d.durable[at.path] == at.node && bytes.Contains(at.node.stored[min(at.offset, len(at.node.stored)):], data) {
+		return true
+	}
+	for path, node := range d.durable {
+		if offset := bytes.Index(node.stored, data); offset >= 0 {
+			d.lastFound = place{path, node, offset}
 			return true
 		}
 	}

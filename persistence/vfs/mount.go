@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 )
 
@@ -66,11 +67,13 @@ func (m *mount) Lock(dir string) (io.Closer, error) {
 
 func (m *mount) List(dir string) ([]string, error) {
 	var names []string
-	for _, path := range m.disk.Paths() {
-		if filepath.Dir(path) == dir {
-			names = append(names, filepath.Base(path))
+	dir = strings.TrimSuffix(dir, string(filepath.Separator)) + string(filepath.Separator)
+	for path := range m.disk.names {
+		if in, name := filepath.Split(path); in == dir {
+			names = append(names, name)
 		}
 	}
+	slices.Sort(names)
 	return names, m.alive()
 }
 
