@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -23,7 +22,6 @@ type cluster struct {
 	shape
 	tick   time.Duration
 	system *stage.System
-	stages []*stage.Stage
 
 	nodes    []*node
 	clients  []*client
@@ -49,20 +47,9 @@ type cluster struct {
 	over bool
 }
 
-// systems holds actor systems that no run uses, since they are costly to make.
-var systems = sync.Pool{New: func() any { return stage.NewSystem(zerolog.Nop()) }}
-
-// dismantle gives the actor system up, without an actor left in it.
-func (c *cluster) dismantle() {
-	for _, st := range c.stages {
-		st.Abandon()
-	}
-	systems.Put(c.system)
-}
-
 func newCluster(seed uint64, trace io.Writer, choose func(*world) shape) *cluster {
 	w := newWorld(seed, trace)
-	c := &cluster{shape: choose(w), tick: 200 * time.Millisecond, system: systems.Get().(*stage.System), sessions: map[jute.SessionID]*session{}}
+	c := &cluster{shape: choose(w), tick: 200 * time.Millisecond, system: stage.NewSystem(zerolog.Nop()), sessions: map[jute.SessionID]*session{}}
 	c.network = &network{world: w, hosts: map[string]*host{}, cut: map[route]bool{}, usualDelay: c.latency, socketBytes: c.buffer, tap: c.tapWire}
 	c.judge = judge{model: model.New(c.enforceQuota), origins: map[origin]*call{}}
 	c.calm = calm{exempt: map[*node]bool{}, dueFrom: map[dueNode]time.Duration{}}

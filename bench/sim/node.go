@@ -113,7 +113,6 @@ func (n *node) start() {
 			}
 		},
 	})
-	c.stages = append(c.stages, n.stage)
 	started, err := server.Start(n.stage, n.options(p, log))
 	switch {
 	case p.dead:

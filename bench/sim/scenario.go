@@ -49,7 +49,6 @@ func (s scenario) run(seed uint64, trace io.Writer) (c *cluster) {
 			panic(value)
 		}
 		c.checkHistory()
-		c.dismantle()
 	}()
 	s.play(c)
 	c.settle()

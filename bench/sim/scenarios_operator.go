@@ -92,7 +92,7 @@ func (c *cluster) listing(nodes ...*node) *zab.Membership {
 func (c *cluster) elsewhere(seed uint64, choose func(*world) shape, play func(*cluster)) *cluster {
 	other := newCluster(seed, nil, choose)
 	defer func() {
-		if other.dismantle(); other.failure != nil {
+		if other.failure != nil {
 			c.failf("in another ensemble: %v", other.failure)
 		}
 	}()
