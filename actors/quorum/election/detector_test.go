@@ -161,3 +161,64 @@ func TestTheLimitDoublesWhileLiveLeadersAreDeposed(t *testing.T) {
 	w.run(patienceHalfLife + time.Second)
 	expect.Equal(t, w.Limit(), 300*ms)
 }
+
+func TestAFixedLimitNeitherDoublesNorMeasures(t *testing.T) {
+	w := newWatcher(true)
+	w.patience.doublings = 2
+	expect.Equal(t, w.Limit(), 300*ms)
+	expect.Equal(t, w.step.Inquiry, nil)
+}
+
+func TestOnlyTheAnswersAboutItsOwnLeaderCount(t *testing.T) {
+	w := newWatcher(false)
+	w.run(300 * ms)
+	inquiry := *w.step.Inquiry
+	another := inquiry
+	another.Leader++
+	expect.Equal(t, w.leaves(another, true, 2, 3), false)
+	w.now = w.now.Add(100 * ms) // as in a pause
+	expect.Equal(t, w.leaves(inquiry, true, 2, 3), false)
+	w.Unwatch()
+	expect.Equal(t, w.leaves(inquiry, true, 2, 3), false)
+}
+
+func TestWhatAMemberSaysOfLeadersThatItDoesNotWatch(t *testing.T) {
+	w := newWatcher(false)
+	w.Unwatch()
+	w.Beat(2, zab.Heartbeat{Epoch: 3}, w.now)
+	w.Hear(3, w.now)
+	w.Hear(4, w.now)
+	w.Forget(2)
+	w.Forget(3)
+	w.follow()
+	for inquiry, lost := range map[zab.Inquiry]bool{
+		{Leader: 1}: false, {Leader: 2, Epoch: 3}: false, {Leader: 2, Epoch: 4}: true, {Leader: 3}: true, {Leader: 4}: false,
+	} {
+		if got := w.Lost(inquiry, w.now); got != lost {
+			t.Errorf("%+v: lost is %v", inquiry, got)
+		}
+	}
+}
+
+func TestOnlyTheLeadersAnswerToAMeasurementIsARoundTrip(t *testing.T) {
+	w := newWatcher(false)
+	measuring := *w.step.Inquiry
+	other := measuring
+	other.Sent -= 10 * ms
+	w.run(40 * ms)
+	w.leaves(measuring, false, 2)
+	w.leaves(other, false, watchedID)
+	expect.Equal(t, w.Limit(), 300*ms)
+	w.measure(40 * ms)
+	w.measure(80 * ms)
+	expect.Equal(t, w.roundTrip, 50*ms)
+}
+
+func TestOnlyTheDeposedLeadersFirstWordShowsAMistake(t *testing.T) {
+	p := patience{deposed: 5, deposedAt: 1}
+	p.hear(4, 2, time.Second)
+	expect.Equal(t, p.mistakes, 0)
+	p.hear(5, 2, time.Second)
+	p.hear(5, 3, time.Second)
+	expect.Equal(t, p.mistakes, 1)
+}

@@ -30,10 +30,7 @@ func newLab(mutants [][]edit) (*lab, error) {
 		return nil, err
 	}
 	l := &lab{dir: dir, binaries: map[string]func() (string, error){}}
-	if l.overlay, err = writeOverlay(dir, mutants); err == nil {
-		_, err = l.binary(simPackage, "build")
-	}
-	if err != nil {
+	if l.overlay, err = writeOverlay(dir, mutants); err != nil {
 		l.close()
 	}
 	return l, err
@@ -64,7 +61,8 @@ func (l *lab) binary(pkg string, verb ...string) (string, error) {
 // A mutant may spin or hang. Each run has a limit far above what it needs.
 const (
 	testLimit    = 3 * time.Minute
-	limitPerSeed = 2 * time.Second
+	simLimit     = 2 * time.Minute
+	limitPerSeed = time.Second
 )
 
 // run returns a binary's output if it fails, and "" if it passes.
@@ -96,11 +94,11 @@ func summary(out string) string {
 // simulate runs seeds of a schedule, or of random faults if that is "". It says how the
 // mutant was caught, or returns "". A seed that fails without the mutant too is an error.
 func (l *lab) simulate(mutant int, schedule string, first, count int) (string, error) {
-	sim, err := l.binary(simPackage)
+	sim, err := l.binary(simPackage, "build")
 	if err != nil {
 		return "", err
 	}
-	limit := testLimit + time.Duration(count)*limitPerSeed
+	limit := simLimit + time.Duration(count)*limitPerSeed
 	out := run(mutant, ".", limit, sim, "-scenario", schedule, "-seed", strconv.Itoa(first), "-count", strconv.Itoa(count))
 	found := simFailure.FindStringSubmatch(out)
 	switch {
@@ -120,19 +118,18 @@ func (l *lab) simulate(mutant int, schedule string, first, count int) (string, e
 
 // test runs the tests of a package that match a pattern. It says how the mutant was
 // caught, or returns "".
-func (l *lab) test(mutant int, pkg, pattern string) (string, error) {
-	if tests, err := filepath.Glob(filepath.Join(pkg, "*_test.go")); len(tests) == 0 {
-		return "", err
-	}
-	binary, err := l.binary(pkg, "test", "-c", "-vet=off")
+func (l *lab) test(mutant int, pkg, pattern string, limit time.Duration) (string, error) {
+	binary, err := l.testBinary(pkg)
 	if err != nil {
 		return "", err
 	}
-	if out := run(mutant, pkg, testLimit, binary, "-test.failfast", "-test.run", pattern); out != "" {
+	if out := run(mutant, pkg, limit, binary, "-test.failfast", "-test.run", pattern); out != "" {
 		return fmt.Sprintf("the tests of %s: %s", pkg, summary(out)), nil
 	}
 	return "", nil
 }
+
+func (l *lab) testBinary(pkg string) (string, error) { return l.binary(pkg, "test", "-c", "-vet=off") }
 
 // inParallel calls work for each number below count, on a few goroutines.
 func inParallel(jobs, count int, work func(int)) {

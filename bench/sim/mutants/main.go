@@ -17,7 +17,7 @@ import (
 
 func main() {
 	jobs := flag.Int("jobs", runtime.NumCPU(), "how many mutants run at once")
-	seeds := flag.Int("seeds", 300, "how many seeds of random faults a mutant must pass to survive")
+	seeds := flag.Int("seeds", 300, "how many seeds of random faults a mutant must pass to survive; with -sample, 0 leaves the simulator out")
 	var s survey
 	flag.IntVar(&s.size, "sample", 0, "try this many systematic mutants instead of the named ones")
 	flag.Uint64Var(&s.seed, "seed", 1, "picks the sample")

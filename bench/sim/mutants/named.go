@@ -116,10 +116,10 @@ const scheduleSeeds = 60
 
 func (l *lab) catch(mutant int, catcher string, seeds int) (string, error) {
 	if pkg, name, isTest := strings.Cut(catcher, ":"); isTest {
-		if how, err := l.test(unmutated, pkg, name); how != "" || err != nil {
+		if how, err := l.test(unmutated, pkg, name, testLimit); how != "" || err != nil {
 			return "", errors.Join(err, fmt.Errorf("without a mutant: %s", how))
 		}
-		return l.test(mutant, pkg, name)
+		return l.test(mutant, pkg, name, testLimit)
 	}
 	seed, notANumber := strconv.Atoi(catcher)
 	if notANumber != nil {

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
 )
@@ -72,13 +73,25 @@ func (s *survey) run(packages []string, jobs, seeds int) error {
 		return err
 	}
 	defer l.close()
+	limits := map[string]func() (time.Duration, error){}
+	for _, at := range sample {
+		if pkg := filepath.Dir(at.file); limits[pkg] == nil {
+			limits[pkg] = sync.OnceValues(func() (time.Duration, error) { return l.calibrate(pkg) })
+		}
+	}
 	errs := make([]error, len(sample))
 	inParallel(jobs, len(sample), func(i int) {
-		if at := sample[i]; s.fate(at) == "" {
-			fate, err := l.examine(i+1, filepath.Dir(at.file), seeds)
-			if errs[i] = err; err == nil {
-				errs[i] = s.keep(at, fate)
-			}
+		at, pkg := sample[i], filepath.Dir(sample[i].file)
+		if s.fate(at) != "" {
+			return
+		}
+		limit, err := limits[pkg]()
+		var fate string
+		if err == nil {
+			fate, err = l.examine(i+1, pkg, limit, seeds)
+		}
+		if errs[i] = err; err == nil {
+			errs[i] = s.keep(at, fate)
 		}
 	})
 	caught, survivors := 0, 0
@@ -94,15 +107,19 @@ func (s *survey) run(packages []string, jobs, seeds int) error {
 	return errors.Join(errs...)
 }
 
-// examine tries the cheapest ways to catch a mutant first.
-func (l *lab) examine(mutant int, pkg string, seeds int) (string, error) {
+// examine tries the cheapest ways to catch a mutant first. With no seeds it leaves the simulator out.
+func (l *lab) examine(mutant int, pkg string, limit time.Duration, seeds int) (string, error) {
 	const firstSeeds = 20
-	for _, try := range []func() (string, error){
-		func() (string, error) { return l.testBesideOriginal(mutant, pkg) },
+	tries := []func() (string, error){
+		func() (string, error) { return l.test(mutant, pkg, ".", limit) },
 		func() (string, error) { return l.simulate(mutant, "", 1, firstSeeds) },
 		func() (string, error) { return l.simulate(mutant, "all", 1, 2) },
 		func() (string, error) { return l.simulate(mutant, "", 1+firstSeeds, max(1, seeds-firstSeeds)) },
-	} {
+	}
+	if seeds == 0 {
+		tries = tries[:1]
+	}
+	for _, try := range tries {
 		if how, err := try(); how != "" || err != nil {
 			return "caught by " + how, err
 		}
@@ -110,16 +127,17 @@ func (l *lab) examine(mutant int, pkg string, seeds int) (string, error) {
 	return survived, nil
 }
 
-// testBesideOriginal gives no credit to tests that fail anyway.
-func (l *lab) testBesideOriginal(mutant int, pkg string) (string, error) {
-	how, err := l.test(mutant, pkg, ".")
-	if how == "" {
-		return "", err
+// calibrate runs a package's tests without a mutant, since those that fail anyway deserve no
+// credit. It returns the time after which a mutant is taken to have made them hang.
+func (l *lab) calibrate(pkg string) (time.Duration, error) {
+	if _, err := l.testBinary(pkg); err != nil {
+		return 0, err
 	}
-	if anyway, err := l.test(unmutated, pkg, "."); anyway != "" || err != nil {
-		return "", errors.Join(err, fmt.Errorf("without a mutant: %s", anyway))
+	began := time.Now()
+	if anyway, err := l.test(unmutated, pkg, ".", testLimit); anyway != "" || err != nil {
+		return 0, errors.Join(err, fmt.Errorf("without a mutant: %s", anyway))
 	}
-	return how, nil
+	return 10*time.Second + 10*time.Since(began), nil
 }
 
 func (s *survey) fate(at site) string {
