@@ -12,7 +12,6 @@ import (
 )
 
 // FuzzPayload gives any payload a good checksum, so as to reach the code behind that.
-// Crashes and damage are tested through package store.
 func FuzzPayload(f *testing.F) {
 	var e pack.Encoder
 	(&zab.Record{Zxid: 1, Body: []byte("one")}).Encode(&e)

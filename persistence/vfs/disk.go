@@ -17,6 +17,8 @@ type Disk struct {
 	// Before, if set, is called ahead of each change. An error fails the change.
 	// It may call Kill or PowerCut, and the change then never happens.
 	Before func(op Op, path string) error
+	// BeforeRead, if set, is called ahead of each operation that changes nothing. An error fails it.
+	BeforeRead func(op Op, path string) error
 	// Capacity, if set, is how many bytes the files may hold.
 	Capacity int64
 
@@ -25,6 +27,8 @@ type Disk struct {
 	pending []rename
 	locked  map[string]bool
 	mount   *mount
+	// openFiles counts those of all processes.
+	openFiles int
 	// lastFound is where Stores looks first, since a log's records are sought in order.
 	lastFound place
 }
@@ -35,7 +39,7 @@ type place struct {
 	offset int
 }
 
-// Op is a kind of change to a Disk.
+// Op is a kind of operation on a Disk.
 type Op string
 
 // The kinds of change.
@@ -47,6 +51,17 @@ const (
 	OpRename   Op = "rename"
 	OpRemove   Op = "remove"
 	OpSyncDir  Op = "fsync directory"
+)
+
+// The kinds of operation that change nothing.
+const (
+	OpList  Op = "list"
+	OpOpen  Op = "open"
+	OpRead  Op = "read"
+	OpSize  Op = "size"
+	OpClose Op = "close"
+	OpLock  Op = "lock"
+	OpMkdir Op = "make directory"
 )
 
 type inode struct {
@@ -147,6 +162,15 @@ func (d *Disk) Paths() []string { return slices.Sorted(maps.Keys(d.names)) }
 
 // Bytes returns a file as reads see it. The caller must not change it.
 func (d *Disk) Bytes(path string) []byte { return d.names[path].cached }
+
+// OpenFiles counts the files that were opened and not closed.
+func (d *Disk) OpenFiles() int { return d.openFiles }
+
+// Delete removes a file for good, as an operator might while a process has the disk.
+func (d *Disk) Delete(path string) {
+	delete(d.names, path)
+	delete(d.durable, path)
+}
 
 // FlipBit damages a file.
 func (d *Disk) FlipBit(path string, offset int64, bit int) {

@@ -36,7 +36,15 @@ func (m *mount) change(op Op, path string) error {
 	return nil
 }
 
-func (m *mount) MakeDir(string) error { return m.alive() }
+// look is change for an operation that changes nothing.
+func (m *mount) look(op Op, path string) error {
+	if err := m.alive(); err != nil || m.disk.BeforeRead == nil {
+		return err
+	}
+	return m.disk.BeforeRead(op, path)
+}
+
+func (m *mount) MakeDir(dir string) error { return m.look(OpMkdir, dir) }
 
 func (m *mount) Space(string) (free, total int64) {
 	if free = m.disk.Capacity; free > 0 {
@@ -56,7 +64,7 @@ func (c closer) Close() error {
 
 func (m *mount) Lock(dir string) (io.Closer, error) {
 	locked := m.disk.locked
-	if err := m.alive(); err != nil {
+	if err := m.look(OpLock, dir); err != nil {
 		return nil, err
 	} else if locked[dir] {
 		return nil, ErrLocked
@@ -66,6 +74,9 @@ func (m *mount) Lock(dir string) (io.Closer, error) {
 }
 
 func (m *mount) List(dir string) ([]string, error) {
+	if err := m.look(OpList, dir); err != nil {
+		return nil, err
+	}
 	var names []string
 	dir = strings.TrimSuffix(dir, string(filepath.Separator)) + string(filepath.Separator)
 	for path := range m.disk.names {
@@ -74,7 +85,7 @@ func (m *mount) List(dir string) ([]string, error) {
 		}
 	}
 	slices.Sort(names)
-	return names, m.alive()
+	return names, nil
 }
 
 func (m *mount) Create(path string) (File, error) {
@@ -82,7 +93,7 @@ func (m *mount) Create(path string) (File, error) {
 	if err := m.rename(OpCreate, rename{to: path, node: node}); err != nil {
 		return nil, err
 	}
-	return &memFile{m, path, node}, nil
+	return m.open(path, node), nil
 }
 
 func (m *mount) Open(path string) (File, error) {
@@ -90,7 +101,15 @@ func (m *mount) Open(path string) (File, error) {
 	if node == nil {
 		return nil, &fs.PathError{Op: "open", Path: path, Err: fs.ErrNotExist}
 	}
-	return &memFile{m, path, node}, m.alive()
+	if err := m.look(OpOpen, path); err != nil {
+		return nil, err
+	}
+	return m.open(path, node), nil
+}
+
+func (m *mount) open(path string, node *inode) File {
+	m.disk.openFiles++
+	return &memFile{m, path, node}
 }
 
 func (m *mount) OpenForWriting(path string) (File, error) { return m.Open(path) }
@@ -136,7 +155,7 @@ type memFile struct {
 }
 
 func (f *memFile) ReadAt(p []byte, offset int64) (int, error) {
-	if err := f.mount.alive(); err != nil {
+	if err := f.mount.look(OpRead, f.path); err != nil {
 		return 0, err
 	}
 	n := copy(p, f.node.cached[min(int(offset), len(f.node.cached)):])
@@ -178,6 +197,17 @@ func (f *memFile) Sync() error {
 	return err
 }
 
-func (f *memFile) Size() (int64, error) { return int64(len(f.node.cached)), f.mount.alive() }
+func (f *memFile) Size() (int64, error) {
+	if err := f.mount.look(OpSize, f.path); err != nil {
+		return 0, err
+	}
+	return int64(len(f.node.cached)), nil
+}
 
-func (*memFile) Close() error { return nil }
+// Close succeeds in a process that is dead, which has no files left to close.
+func (f *memFile) Close() error {
+	if f.mount.disk.openFiles--; f.mount.alive() != nil {
+		return nil
+	}
+	return f.mount.look(OpClose, f.path)
+}

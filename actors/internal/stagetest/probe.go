@@ -30,7 +30,7 @@ func (s *Stage) ProbeUnder(ctx *stage.Context, name string) *Probe {
 }
 
 func (p *Probe) spec(name string) stage.Spec {
-	return stage.Spec{Name: name, OnFailure: stage.Stop, New: stage.Instance(stage.Func(p.receive))}
+	return stage.Spec{Name: name, Kind: "probe", OnFailure: stage.Stop, New: stage.Instance(stage.Func(p.receive))}
 }
 
 func (p *Probe) receive(ctx *stage.Context, msg stage.Message) error {

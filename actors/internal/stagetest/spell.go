@@ -83,6 +83,8 @@ func (s *Speller) known(value any) string {
 	switch v := value.(type) {
 	case *stage.Ref:
 		return v.Name()
+	case *Conn:
+		return v.Name
 	case stage.Instant:
 		return time.Duration(v).String()
 	case zab.Zxid:

@@ -19,6 +19,8 @@ import (
 type Stage struct {
 	*stage.Stage
 	journal
+	// Woken, if set, is called as an idle actor gets a message, and so in its sender's turn.
+	Woken func(*stage.Ref)
 
 	now    stage.Instant
 	timers []*timer
@@ -40,11 +42,17 @@ func New(t *testing.T) *Stage {
 	s.Stage = stage.New(stage.Env{
 		Clock: clock{s}, Seed: new([32]byte), Metrics: s.figures, System: system(),
 		Log:      zerolog.New(logWriter{&s.journal}).Level(zerolog.InfoLevel),
-		Schedule: func(r *stage.Ref) { s.ready = append(s.ready, r) },
+		Schedule: s.schedule,
 		OnLost:   func(err *stage.LostError) { t.Error(err) },
 	})
 	t.Cleanup(s.Abandon)
 	return s
+}
+
+func (s *Stage) schedule(r *stage.Ref) {
+	if s.ready = append(s.ready, r); s.Woken != nil {
+		s.Woken(r)
+	}
 }
 
 // Living counts the actors of a kind.

@@ -240,3 +240,33 @@ func TestAProcessorsOwnConnectionMeetsNoLimitAndNoLogin(t *testing.T) {
 		to chain: Batch ^setData`)
 	expect.Equal(t, r.batch.Identities[1:], []jute.ID{id})
 }
+
+func TestAnAddressKeepsItsCountWhileSomeOfItsConnectionsLast(t *testing.T) {
+	r := newRig(t, chain.Settings{MaxClientCnxns: 2})
+	first := r.dial("first")
+	r.dial("second")
+	first.End(io.EOF)
+	r.dial("third")
+	r.dial("fourth")
+	r.Expect(`
+		close first
+		log warn: too many connections: maxClientCnxns is 2
+		close fourth`)
+}
+
+func TestAParkedHandshakeIsNotKeptLongerForBeingWoken(t *testing.T) {
+	r := newRig(t, chain.Settings{})
+	r.greet("client", jute.ConnectRequest{})
+	r.Wait(parkLimit / 2)
+	r.Tell(r.opts.Clients, leaderless{})
+	r.Wait(parkLimit / 2)
+	r.Expect("at 125ms, close client")
+}
+
+func TestAConnectionFromWithinReachesClients(t *testing.T) {
+	r := newRig(t, chain.Settings{})
+	defer DialOwn(r.opts.Clients, nil).Close()
+	r.Hold("connection") // its pipe would wake it from another goroutine
+	r.Run()
+	expect.Equal(t, r.Living("connection"), 1)
+}

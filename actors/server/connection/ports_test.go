@@ -64,3 +64,12 @@ func TestPortsThatCannotMoveStayAndOutliveARestartOfClients(t *testing.T) {
 		clients has stopped
 		abort late`)
 }
+
+func TestAServerWithOnlyASecurePortGetsAPlainOne(t *testing.T) {
+	r := newRig(t, chain.Settings{})
+	r.opts.Ports.listeners = r.opts.Ports.listeners[1:]
+	r.moveTo("127.0.0.1", 2)
+	r.Expect(`
+		listen at 127.0.0.1:2
+		log info: moved the client port`)
+}

@@ -6,13 +6,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
-	"github.com/troupe-zk/troupe/actors/extend"
 	"github.com/troupe-zk/troupe/actors/server/internal/chain"
 	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/jute"
 	"github.com/troupe-zk/troupe/messages/zab"
+	"github.com/troupe-zk/troupe/netio"
 )
 
 func times(n int, r request) []request { return slices.Repeat([]request{r}, n) }
@@ -161,6 +160,8 @@ func TestAReadThatLooksLargeWaitsForTheWritesBeforeIt(t *testing.T) {
 	r.plant("/large", pauseBacklog/5)
 	r.send(c, write, get("/large"), get("/large"), write)
 	r.send(c, times(4, get("/large"))...)
+	expect.Equal(t, r.opts.Tree.TryLock(), true)
+	r.opts.Tree.Unlock()
 	r.Expect(`
 		to chain: Batch ^setData getData getData ^setData
 		to chain: Batch getData getData`)
@@ -238,73 +239,44 @@ func TestAReadThatCannotBeAnsweredClosesItsConnection(t *testing.T) {
 		close client`)
 }
 
-func TestProcessorsSeeRequestsInOrderAndRefusalsKeepTheirPlace(t *testing.T) {
-	var seen []string
-	r, c := served(t, chain.Settings{}, extend.Processor{Name: "p", Paths: []string{"/p"}, Kinds: []extend.Kind{extend.GetData}, OnRequest: func(request *extend.Request) error {
-		if seen = append(seen, request.Ops[0].Path); request.Ops[0].Path == "/p/no" {
-			return extend.Unimplemented
-		}
-		return nil
-	}})
-	r.send(c, read, get("/p/a"), read, get("/p/no"), get("/p/b"))
+func TestRequestsThatHaveArrivedAreTakenInThoughTheClientSendsNoMore(t *testing.T) {
+	r, c := served(t, chain.Settings{})
+	r.stingy = true
+	r.send(c, write)
+	r.Hold("connection")
+	r.send(c, write)
+	r.Tell(r.batch.Client.Ref, netio.Event{Err: io.EOF})
+	r.Release("connection")
+	r.stingy = false
+	r.Tell(r.batch.Client.Ref, chain.Admitted{})
+	expect.Equal(t, c.Reading(), false)
 	r.answerAll()
 	r.Expect(`
+		to chain: Batch ^setData
+		to chain: Batch ^setData
 		to client: #1
-		log info: the processor refused a request: refused with ZooKeeper error -6
-		to client: #2 NoNode
-		to client: #3
-		to chain: Batch getData:Unimplemented getData
-		to client: #4 Unimplemented
-		to client: #5`)
-	r.send(c, get("/p/c"), login("u:p"), get("/p/d"), request{op: jute.OpCloseSession}, get("/p/e"))
-	for range 2 {
-		r.answerAll()
-	}
-	r.Expect(`
-		to client: #6 NoNode
-		to chain: Batch auth
-		to client: #7
-		to client: #8 NoNode
-		to chain: Batch ^closeSession
-		to client: #9
+		to client: #2
 		close client`)
-	expect.Equal(t, seen, []string{"/p/a", "/p/no", "/p/b", "/p/c", "/p/d"})
-
-	c = r.open("forger")
-	honest := r.frames(get("/p/f"))
-	r.xid = jute.XidEvent - 1
-	c.Feed(append(honest, r.frames(get("/p/g"))...))
-	r.Expect(`
-		log warn: refusing a frame, and closing its connection: it sent a request with the xid of an event
-		to forger: #11 NoNode
-		close forger`)
-	expect.Equal(t, seen[5:], []string{"/p/f"})
 }
 
-func TestProcessorsGetOnlySoMuchAtOnceAndNothingOfAStranger(t *testing.T) {
-	var answers []func(error)
-	late := extend.Processor{Name: "p", Timeout: time.Hour, OnRequest: func(request *extend.Request) error {
-		answers = append(answers, request.Later())
-		return nil
-	}}
-	r, c := served(t, chain.Settings{}, late)
-	r.send(c, write)
-	// It still listens meanwhile, up to a limit.
-	r.send(c, set(listenBytes-100))
-	expect.Equal(t, c.Reading(), true)
-	r.send(c, set(100))
-	expect.Equal(t, c.Reading(), false)
-	r.Expect("")
-	for i := 0; i < len(answers); i++ {
-		answers[i](nil)
-		r.Run()
-	}
-	r.Expect(`
-		to chain: Batch ^setData
-		to chain: Batch ^setData ^setData`)
+func TestWritesGoOnBehindAsManyReadsAsTheChainTakes(t *testing.T) {
+	r, c := served(t, chain.Settings{})
+	r.send(c, slices.Concat(times(1, write), times(maxChainReads, ping), times(1, write))...)
+	expect.Equal(t, len(r.unanswered), maxChainReads+2)
+}
 
-	answers = nil
-	r, c = served(t, chain.Settings{RequiredSchemes: []string{"sasl"}}, late)
-	r.send(c, write)
-	expect.Equal(t, [2]int{len(answers), r.Count("to chain")}, [2]int{0, 1})
+func TestAConnectionThatFailsSendsNothingOfWhatItHeld(t *testing.T) {
+	r, _ := served(t, chain.Settings{})
+	r.Hold("connection")
+	r.event(1)
+	r.Tell(r.batch.Client.Ref, &chain.Output{Answered: 1}) // nothing was asked, so it panics
+	r.Release("connection")
+	expect.Equal(t, [2]int{r.Count("to client"), r.Living("connection")}, [2]int{})
+}
+
+func TestOnlyWholeFramesAreCounted(t *testing.T) {
+	empty := []byte{0, 0, 0, 0}
+	expect.Equal(t, countFrames(append(empty, 0, 0, 0, 1)), 1)
+	expect.Equal(t, countFrames(slices.Repeat(empty, 2)), 2)
+	expect.Equal(t, countFrames(slices.Repeat(empty, 2*maxBatchRequests)), maxBatchRequests)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/jute"
+	"github.com/troupe-zk/troupe/messages/relay"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/netio/report"
 )
@@ -311,4 +312,37 @@ func TestAnEphemeralNodeMakesALocalSessionAGlobalOne(t *testing.T) {
 			expect.Equal(t, r.Count("out of touch"), 1)
 		})
 	}
+}
+
+func TestNewsOfServingThatItsEndHasOvertakenIsIgnored(t *testing.T) {
+	r, _ := kept(t, chain.Settings{})
+	r.end()
+	r.Tell(r.opts.Clients, chain.Serving{Tenure: r.tenure})
+	r.Wait(leaderlessLimit)
+	expect.Equal(t, r.Count("close client"), 1)
+}
+
+func TestOnlyItsOwnCloseEndsALocalSession(t *testing.T) {
+	r, c := kept(t, chain.Settings{LocalSessions: true})
+	hello := r.hello()
+	r.send(c, write, ping)
+	expect.Equal(t, len(r.localSessions()), 1)
+	r.Tell(r.opts.Clients, relay.Touch{Session: 77}, releaseLocal{session: 77})
+	expect.Equal(t, len(r.localSessions()), 1)
+
+	// A resume on a read-only member has no leader to ask.
+	r.end()
+	r.serve(zab.ReadOnly, false)
+	r.Take()
+	r.greet("second", hello)
+	r.Expect("to chain: Batch (local) handshake")
+}
+
+func TestATouchIsNotPutOffByTheWaitForProof(t *testing.T) {
+	r, c := kept(t, chain.Settings{})
+	r.Ignore("to client")
+	r.send(c, ping)
+	expect.Equal(t, r.Timers(), 1)
+	r.Wait(time.Second)
+	r.Expect("at 500ms, to tracker: Touch Session=0x9 Timeout=8s")
 }

@@ -121,3 +121,39 @@ func TestAConnectionThatDiesInItsTurnGivesItBack(t *testing.T) {
 		close dying
 		to client: #2`)
 }
+
+func TestAReadThatWaitsForItsTurnAsksOnceAndHoldsItsConnectionUp(t *testing.T) {
+	r, c := served(t, chain.Settings{})
+	ref := r.batch.Client.Ref
+	r.plant("/n", tightShare)
+	hog := r.hog()
+	r.send(c, get("/n"), write)
+	timers := r.Timers()
+	r.Tell(ref, proceed{})
+	r.Tell(r.opts.Clients, turnOver{})
+	expect.Equal(t, r.Timers(), timers)
+
+	// The wait is the server's doing, so the session counts as active.
+	r.Ignore()
+	r.Wait(time.Second)
+	r.Expect(`
+		at 500ms, to tracker: Touch Session=0x9 Timeout=8s
+		at 1s, to tracker: Touch Session=0x9 Timeout=8s`)
+	r.Ignore("Touch")
+	hog.Drain()
+	r.Wait(turnsRetry)
+	r.Expect(`
+		at 10ms, to client: #1
+		at 10ms, to chain: Batch ^setData`)
+}
+
+func TestEventsThatAreHeldCountAsUnread(t *testing.T) {
+	r, _ := kept(t, chain.Settings{})
+	r.Wait(timeout / 4)
+	r.event(pauseBacklog)
+	expect.Equal(t, r.opts.Meter.Connections()[0].Paused, true)
+}
+
+func TestAClientFarBehindIsClosedOnlyWhenMoreComesForIt(t *testing.T) {
+	expectExcess(t, behind(new(unread), 300*mib), 0, 0, "")
+}

@@ -392,7 +392,7 @@ func TestWhatCannotBeReadOrAppliedFailsTheRole(t *testing.T) {
 	} {
 		m := serving(t, zab.Leading, chain.Settings{})
 		harm(m, m.session(1))
-		if failures := m.Failures(); !strings.Contains(failures[0].Path+": "+failures[0].Cause, want) || m.Living("zab") != 0 {
+		if failures := m.Failures(); !strings.Contains(failures[0].Path+": "+failures[0].Cause, want) || m.Living("commit") != 0 {
 			t.Errorf("%s: the failures are %v", want, failures)
 		}
 	}

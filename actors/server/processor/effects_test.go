@@ -8,9 +8,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/asynkron/protoactor-go/actor"
+
+	"github.com/troupe-zk/troupe/actors/extend"
 	"github.com/troupe-zk/troupe/actors/quorum/contract"
+	"github.com/troupe-zk/troupe/actors/server/extension"
 	"github.com/troupe-zk/troupe/actors/server/internal/chain"
 	"github.com/troupe-zk/troupe/actors/server/internal/prepare"
+	"github.com/troupe-zk/troupe/actors/stage"
 	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/acl"
 	"github.com/troupe-zk/troupe/messages/jute"
@@ -318,15 +323,16 @@ func TestAdviceIsGivenOnlyWhereASettingIsTheCause(t *testing.T) {
 		request  relay.Request
 		advice   string
 	}{
-		"a TTL in a multi":     {request: multi(ttl), advice: "refused a TTL node"},
-		"a TTL behind a fault": {request: multi(jute.Op{Type: jute.OpDelete, Path: "/none"}, ttl)},
-		"an unknown operation": {request: request(jute.OpCheck+100, nil)},
-		"sasl in a setACL":     {request: bad(acl.SASL), advice: "refused an ACL with the scheme sasl"},
-		"sasl, which is on":    {settings: chain.Settings{SASL: true}, request: bad(acl.SASL)},
-		"x509, which is on":    {settings: chain.Settings{X509: true}, request: bad(acl.X509)},
-		"sasl, cut short":      {request: refused(bad(acl.SASL))},
-		"sasl, on a bad path":  {request: protect("bad", under(acl.SASL)...)},
-		"x509, on a bad path":  {request: protect("bad", under(acl.X509)...)},
+		"a TTL in a multi":       {request: multi(ttl), advice: "refused a TTL node"},
+		"a TTL behind a fault":   {request: multi(jute.Op{Type: jute.OpDelete, Path: "/none"}, ttl)},
+		"a TTL that is too long": {settings: chain.Settings{ExtendedTypes: true}, request: multi(jute.Op{Type: jute.OpCreateTTL, Path: "/t", Mode: jute.ModeTTL, TTL: -1})},
+		"an unknown operation":   {request: request(jute.OpCheck+100, nil)},
+		"sasl in a setACL":       {request: bad(acl.SASL), advice: "refused an ACL with the scheme sasl"},
+		"sasl, which is on":      {settings: chain.Settings{SASL: true}, request: bad(acl.SASL)},
+		"x509, which is on":      {settings: chain.Settings{X509: true}, request: bad(acl.X509)},
+		"sasl, cut short":        {request: refused(bad(acl.SASL))},
+		"sasl, on a bad path":    {request: protect("bad", under(acl.SASL)...)},
+		"x509, on a bad path":    {request: protect("bad", under(acl.X509)...)},
 	} {
 		m := serving(t, zab.Leading, c.settings)
 		client := m.session(1)
@@ -343,4 +349,62 @@ func TestWorkIsMarkedWithItsRecordsAndSessions(t *testing.T) {
 	batch.Session = 9
 	mark := (&work{through: 6, steps: []step{{batch: batch}, {record: record(5), batch: batch, index: 1}, {record: record(6)}}}).Mark()
 	expect.Equal(t, fmt.Sprint(mark.From, mark.Through, mark.Sessions), "5 6 [9]")
+}
+
+// A connection reads under the tree's lock, and must by then have been sent the news of what it sees.
+func TestEventsAndHangUpsArePostedUnderTheTreesLock(t *testing.T) {
+	m := serving(t, zab.Following, chain.Settings{})
+	c := m.session(1)
+	c.send(watchAll("/"), watchAll(tree.ConfigPath))
+	m.Take()
+	m.Ignore("to ")
+	m.Woken = func(r *stage.Ref) {
+		if r == c.Ref {
+			free := m.opts.Tree.TryRLock()
+			if m.Notef("free: %v", free); free {
+				m.opts.Tree.RUnlock()
+			}
+		}
+	}
+	m.deliver(txn.Txn{Kind: txn.Write, Changes: []txn.Change{{Op: jute.OpSetData, Path: "/"}}}, nil)
+	m.serve.Config = membership(0, 1, 2)
+	m.begin(zab.Following, 2, true)
+	m.open()
+	m.deliver(txn.Txn{Kind: txn.CloseSession, Session: 1}, nil)
+	m.Expect("free: false\nfree: false\nfree: false")
+}
+
+func TestUsersProcessorsHearOfWhatIsAppliedAndOfWhoLeads(t *testing.T) {
+	m := newMember(t, chain.Settings{})
+	m.begin(zab.Following, 1, true)
+	m.deliver(txn.Txn{Kind: txn.Write}, nil)
+	var err error
+	m.opts.Users, err = extension.New([]extend.Processor{{
+		Name:        "feed",
+		AfterCommit: func(tx extend.Transaction) error { m.Notef("transaction %x", tx.Zxid); return nil },
+		OnGap:       func(gap extend.Gap) error { m.Notef("gap through %x", gap.Through); return nil },
+	}, {
+		Name: "chief", Place: extend.OnLeader, Props: actor.PropsFromFunc(func(ctx actor.Context) {
+			if _, ok := ctx.Message().(*actor.Started); ok {
+				m.Notef("chief starts")
+			}
+		}),
+	}}, extension.Options{Stage: m.Stage.Stage, Shared: m.opts.Shared, Role: func() zab.Role { return zab.Leading }})
+	expect.OK(t, err)
+	m.Probe("peer").Do(m.opts.Users.Boot)
+	m.Ignore("to ")
+	m.begin(zab.Leading, 2, true)
+	m.Expect("gap through 100000001")
+	m.open()
+	m.deliver(txn.Txn{Kind: txn.Write, Changes: []txn.Change{{Op: jute.OpSetData, Path: "/"}}}, nil)
+	m.Expect(`
+		chief starts
+		transaction 200000001`)
+}
+
+func TestAReadBehindAWriteIsWarnedOfAndBoundedAsAnyOther(t *testing.T) {
+	m := serving(t, zab.Leading, chain.Settings{})
+	c := m.session(1)
+	c.do(set("/", 1<<20), request(jute.OpMultiRead, &jute.MultiReadRequest{Ops: slices.Repeat([]jute.Op{{Type: jute.OpGetData, Path: "/"}}, 33)}))
+	expect.Equal(t, m.Count("hang up: the reply to its multiRead would be over 32 MiB"), 1)
 }

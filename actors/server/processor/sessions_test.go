@@ -2,6 +2,7 @@ package processor
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -41,6 +42,10 @@ func TestAResumeTakesTheSessionFromTheEarlierConnection(t *testing.T) {
 		to zab: Notify server 1 of ok, at once
 		to c4: Opened Session=A
 		to c3: Output hang up: its session was resumed on another connection`)
+	fourth.do(set("/", 0))
+	m.Expect(`
+		to zab: Propose write
+		to c4: Output #1`)
 	m.Tell(m.tenure.Prep, &chain.Batch{Server: 2, Batch: relay.Batch{Conn: 4, Requests: []relay.Request{connect(first.resume())}}})
 	fourth.do(set("/", 0))
 	m.Expect(`
@@ -243,4 +248,37 @@ func TestWhatALeaderWithoutLocalSessionsOrAPasswordRefuses(t *testing.T) {
 		stranger.send(c.request)
 		m.Expect("to zab: Propose error SessionExpired")
 	}
+}
+
+func TestNoSessionBeginsOrEndsOnceTheEpochHasRunOut(t *testing.T) {
+	for name, late := range map[string]func(*member, *client){
+		"an open":   func(m *member, _ *client) { m.client(2).send(connect(jute.ConnectRequest{})) },
+		"a resume":  func(m *member, c *client) { m.client(2).send(connect(c.resume())) },
+		"an expiry": func(m *member, _ *client) { m.Wait(2 * sessionTimeout) },
+	} {
+		m := newMember(t, chain.Settings{})
+		m.maxCounter = 1
+		m.begin(zab.Leading, 1, true)
+		m.open()
+		late(m, m.session(1))
+		if got := m.Take(); !strings.HasSuffix(got, "to zab: Exhausted") || strings.Contains(got, "\n") {
+			t.Errorf("%s leads to %s", name, got)
+		}
+	}
+}
+
+func TestOnlyAnotherMembersResumeOfAGlobalSessionIsARevalidation(t *testing.T) {
+	m := serving(t, zab.Leading, chain.Settings{})
+	for _, batch := range []relay.Batch{
+		{Requests: []relay.Request{connect(jute.ConnectRequest{})}}, {Local: true, Requests: []relay.Request{connect(jute.ConnectRequest{Session: 5})}},
+	} {
+		m.Tell(m.tenure.Prep, &chain.Batch{Server: 2, Batch: batch})
+	}
+	m.ExpectFigures("")
+}
+
+func TestAPathLargerThanAStepGoesAlone(t *testing.T) {
+	half := strings.Repeat("x", closeStepBytes/2-closeOverhead)
+	expect.Equal(t, fitting([]string{half + half + half, "/a"}), 1)
+	expect.Equal(t, fitting([]string{half, half, "/a"}), 2)
 }

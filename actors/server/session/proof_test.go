@@ -128,3 +128,28 @@ func TestDeadlineIsTheFirstTickAfterTheTimeout(t *testing.T) {
 	expect.Equal(t, Deadline(ms(1999), timeout, 2*time.Second), ms(6000))
 	expect.Equal(t, Deadline(ms(2000), timeout, 2*time.Second), ms(8000))
 }
+
+func TestTheShortestRoundTripCounts(t *testing.T) {
+	p := NewProof(time.Second)
+	p.probe(0, 300)
+	p.probe(1000, 1100)
+	p.probe(2000, 2200)
+	hold, _ := p.limits(0)
+	expect.Equal(t, hold.Round(time.Millisecond), 1200*time.Millisecond)
+
+	p.ask(ms(3000))
+	p.SetNeedless(true)
+	expect.Equal(t, p.Overdue(ms(60_000), time.Second), false)
+}
+
+func TestAGuardsLimitsAreExact(t *testing.T) {
+	p := NewProof(0)
+	g := NewGuard(p, 4*time.Second, ms(1000), ms(2000))
+	expect.Equal(t, [2]bool{g.Follows(p), g.Follows(NewProof(0))}, [2]bool{true, false})
+	// A probe that left at the moment of the touch may have been ahead of it.
+	p.probe(2000, 2000)
+	for now, want := range map[stage.Instant]Verdict{ms(4000) - 1: Hold, ms(4000): HangUp} {
+		verdict, _ := g.Judge(now)
+		expect.Equal(t, verdict, want)
+	}
+}

@@ -219,3 +219,30 @@ func TestASessionsIDNamesItsServerAndIsNotTaken(t *testing.T) {
 	}
 	expect.Equal(t, [3]bool{Proves(password[:], password), Proves(other[:], password), Proves(nil, password)}, [3]bool{true})
 }
+
+func TestTheProbeTimerIsOnlyEverBroughtForward(t *testing.T) {
+	d := newDesk(t, false, NewProof(tick))
+	d.Tell(d.ref, touch(1, 32*time.Second))
+	d.Tell(d.ref, d.answer)
+	d.Tell(d.ref, touch(2, 4096*time.Millisecond))
+	d.Take()
+	expect.Equal(t, d.Timers(), 1)
+	d.Wait(time.Second / 2)
+	d.Expect("at 256ms, to role: Notify To=1 Confirm Urgent")
+}
+
+func TestASessionWhoseBucketRangWithoutItGoesInALaterOne(t *testing.T) {
+	d := newDesk(t, false, nil)
+	d.Tell(d.ref, track(1, tick))
+	d.Woken = func(r *stage.Ref) {
+		if r.Kind() == "bucket" {
+			d.Woken = nil
+			d.Pause(2 * tick)
+		}
+	}
+	d.Tell(d.ref, track(2, tick))
+	d.Wait(time.Minute)
+	d.Expect(`
+		at 0s, to prep: Expired Lapses=[{Session=0x1 Number=1 Timeout=1s Heard=1h0m0s}]
+		at 2s, to prep: Expired Lapses=[{Session=0x2 Number=1 Timeout=1s Heard=1h0m0s}]`)
+}

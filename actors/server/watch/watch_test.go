@@ -8,6 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/jute"
 )
 
@@ -79,4 +80,18 @@ func TestAgainstAList(t *testing.T) {
 			t.Fatalf("watches leak: %+v", table)
 		}
 	})
+}
+
+func TestWatchesAreListedByKindAndForgottenAFewAtATime(t *testing.T) {
+	var table Table[int]
+	var w Watcher[int]
+	for path, mode := range map[string]Mode{"/a": Data, "/b": Children, "/c": Recursive} {
+		table.Add(&w, path, mode)
+	}
+	expect.Equal(t, slices.Sorted(table.Watching(&w, ^Children)), []string{"/a", "/c"})
+	for range table.Watching(&w, ^Children) {
+		break // the runtime panics if it goes on
+	}
+	expect.Equal(t, table.Forget(&w, 2), false)
+	expect.Equal(t, table.Count(), 1)
 }

@@ -1,5 +1,5 @@
-// Package roletest holds what the text scenarios of the leader and the learner share:
-// reading a command's arguments, and writing effects down.
+// Package roletest holds what the tests of the roles share: for text scenarios, reading a
+// command's arguments and writing effects down, and for actors, a member to run in.
 package roletest
 
 import (
