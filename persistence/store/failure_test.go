@@ -357,6 +357,27 @@ func TestAStagingThatIsGivenUpOrCannotBeLoadedLeavesNothing(t *testing.T) {
 	expect.Equal(t, [2]int{len(l.files("log")), len(l.files("snapshot"))}, [2]int{2, 1})
 }
 
+func TestOnlyFinishedFilesAreSetAsideAndTheLogSaysHowToReadThem(t *testing.T) {
+	l := newLogged(t)
+	expect.OK(t, errors.Join(l.log(1, 2), vfs.Replace(l.opts.FS, l.snapshotPath(l.gen, 1)+vfs.TempSuffix, nil), l.swap("a test")))
+	l.expectSaid("dump /data/troupe-set-aside-1 --log-dir /log/troupe-set-aside-1`")
+	expect.Equal(t, len(l.files("snapshot")), 1)
+	expect.Equal(t, place{"/a", "/a"}.arguments(), "/a")
+
+	// With nothing to keep there is no folder.
+	l.disk.Delete(l.files("snapshot")[0])
+	for _, path := range l.files("log") {
+		l.disk.Delete(path)
+	}
+	expect.OK(t, errors.Join(vfs.Replace(l.opts.FS, l.snapshotPath(l.gen, 1)+vfs.TempSuffix, nil), l.swap("a test")))
+	l.expectSaid()
+
+	// An intent that was never finished is no intent.
+	expect.OK(t, errors.Join(vfs.Replace(l.opts.FS, l.intentPath(intent{2, l.gen})+vfs.TempSuffix, nil), l.restart()))
+	l.expectSaid()
+	expect.Equal(t, l.files("aside"), []string{})
+}
+
 func TestAFullDiskSaysWhatToDo(t *testing.T) {
 	for cause, advises := range map[error]bool{syscall.ENOSPC: true, syscall.EIO: false} {
 		expect.Equal(t, strings.Contains((&WriteError{cause}).Error(), "make room"), advises)

@@ -43,14 +43,15 @@ func newDesk(t *testing.T, segmentBytes int64) *desk {
 // named by its serial.
 //
 //	create [base=Z] [segment=BYTES] [no-sync]
-//	append [n=N] [size=BYTES] [config]      config marks the last as a change of membership
+//	append [n=N] [size=BYTES] [config] [leap]    the last is a change of membership, or begins epoch 1
 //	write                                    as when the buffer is full
 //	sync | mark [committed=Z]
 //	note-end | mend | roll size=BYTES | truncate after=Z | purge through=Z
 //	open [from=Z | oldest] [power-cut]       and repair, if it opens
 //	read after=Z [through=Z] [bytes=N] | bytes-after z=Z
-//	delete file=N | flip file=N at=OFFSET | plant name=NAME [size=BYTES] [text=TEXT]
-//	forge after=Z n=N last=Z                 a batch with a good checksum that says so
+//	delete file=N | flip file=N at=OFFSET | cut file=N at=OFFSET | rename file=N name=NAME
+//	plant name=NAME [size=BYTES] [text=TEXT]
+//	forge after=Z n=N last=Z [hole] [junk]   a batch with a good checksum that says so
 //	full op=KIND [after=N]                   such changes find no space in the next command
 //
 // Each prints the changes to the disk, what is logged, and then the log or the error. With
@@ -105,6 +106,9 @@ func (d *desk) run(c command) string {
 		if last := &records[len(records)-1]; c.HasArg("config") {
 			last.Config = &zab.Membership{Version: last.Zxid, Members: []zab.Member{{ID: 1, Host: "a", PeerPort: 1, ElectionPort: 2}}}
 		}
+		if c.HasArg("leap") {
+			records[len(records)-1].Zxid = zab.NewZxid(1, 1)
+		}
 		err = d.log.Append(records)
 	case "write":
 		err = d.log.write(false)
@@ -143,11 +147,22 @@ func (d *desk) tamper(c command) string {
 		d.disk.Delete(d.file(c.number("file", 0)))
 	case "flip":
 		d.disk.FlipBit(d.file(c.number("file", 0)), int64(c.number("at", 0)), 0)
+	case "cut":
+		file, err := d.opts.FS.OpenForWriting(d.file(c.number("file", 0)))
+		expect.OK(d.t, err)
+		expect.OK(d.t, errors.Join(file.Truncate(int64(c.number("at", 0))), file.Close()))
+	case "rename":
+		expect.OK(d.t, d.opts.FS.Rename(d.file(c.number("file", 0)), "/"+c.text("name")))
 	case "plant":
 		expect.OK(d.t, vfs.Replace(d.opts.FS, "/"+c.text("name"), append(make([]byte, c.number("size", 0)), c.text("text")...)))
 	case "forge":
-		for _, r := range run(c.zxid("after"), c.number("n", 0), 1) {
-			r.Encode(&d.log.out)
+		for i, r := range run(c.zxid("after"), c.number("n", 0), 1) {
+			if i != 1 || !c.HasArg("hole") {
+				r.Encode(&d.log.out)
+			}
+		}
+		if c.HasArg("junk") {
+			d.log.out.Buf = append(d.log.out.Buf, 0xc1)
 		}
 		d.log.appended = zab.History{Base: c.zxid("last")}
 		expect.OK(d.t, d.log.write(false))
@@ -196,14 +211,16 @@ func (d *desk) read(after, through zab.Zxid, bytes int) string {
 	}
 	defer cursor.Close()
 	var runs []string
+	reads := 0
+	d.disk.BeforeRead = func(vfs.Op, string) error { reads++; return nil }
 	for {
 		records, err := cursor.Next(through, bytes)
 		if err != nil {
 			return strings.Join(append(runs, fmt.Sprintf("error, purged %v: %v", errors.Is(err, ErrPurged), err)), ", ")
 		} else if len(records) == 0 {
-			return strings.Join(append(runs, "end"), ", ")
+			return strings.Join(append(runs, fmt.Sprintf("end, after %d calls to the disk", reads)), ", ")
 		}
-		runs = append(runs, fmt.Sprintf("%d to %d", records[0].Zxid, zab.Last(records)))
+		runs = append(runs, fmt.Sprintf("%d to %d in %d bytes", records[0].Zxid, zab.Last(records), zab.SizeOf(records)))
 	}
 }
 

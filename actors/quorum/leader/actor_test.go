@@ -197,6 +197,7 @@ func TestACatchUpSendsAChunkWheneverTheSocketIsEmpty(t *testing.T) {
 		to 3: Snap At=1.4`)
 	// However far behind it is, a catch-up is not dropped for that.
 	slow.Unsent = 2000
+	c.Wait(time.Second / 2)
 	c.propose(1, 0)
 	second.Say(&zab.Ack{Zxid: c.last})
 	c.Take()
@@ -229,6 +230,7 @@ func TestACatchUpSendsAChunkWheneverTheSocketIsEmpty(t *testing.T) {
 		to 3 ahead: Trunc After=1.4
 		to 3 ahead: Proposal Records=2.1..2.1
 		to 3 ahead: NewLeader Last=2.1 Config=[1 2 3]`)
+	expect.Equal(t, c.Disk.OpenFiles(), 1)
 	c.ExpectFigures("commit_count 1, diff_count 3, proposal_count 1, snap_count 1, sync_processor_batch_size 1/1")
 }
 
@@ -236,6 +238,7 @@ func TestACatchUpReadsTheLogAgainUntilMemoryHoldsTheRest(t *testing.T) {
 	c := newCourt(t)
 	c.Env.Limits.WindowBytes = 1
 	second := c.establish()
+	second.Drain()
 	c.Ignore("Pulse", "to 2", "to service")
 	slow := c.Conn("3")
 	slow.Stalled = true
@@ -478,4 +481,22 @@ func TestALeaderThatResignsHandsOverAndStops(t *testing.T) {
 		at 200ms, to peer: LogGrowth Records=4 Bytes=192
 		at 200ms, abort 2
 		at 200ms, leader has stopped`)
+}
+
+func TestALeaderThatNobodyJoinsGivesUp(t *testing.T) {
+	c := newCourt(t)
+	c.lead()
+	c.Wait(time.Minute)
+	c.Expect(`
+		at 4s, to peer: Ending Reason=gave up waiting for a quorum Successor=-1
+		at 4s, leader has stopped`)
+}
+
+func TestProposalsAreJoinedWithoutWritingToTheSendersArray(t *testing.T) {
+	c := newCourt(t)
+	c.establish()
+	first, second := c.next(1, 0), c.next(1, 0)
+	array := append(first.Records, zab.Record{})
+	c.Tell(c.Service.Tenure.Upstream, contract.Propose{Records: array[:1]}, second)
+	expect.Equal(t, array[1], zab.Record{})
 }

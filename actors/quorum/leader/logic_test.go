@@ -8,6 +8,7 @@ import (
 
 	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/quorum/role"
+	"github.com/troupe-zk/troupe/bench/expect"
 	"github.com/troupe-zk/troupe/messages/zab"
 	"github.com/troupe-zk/troupe/persistence/store"
 )
@@ -84,4 +85,41 @@ func TestAStandaloneRunThatHoldsTheProtocolStoresNothingNew(t *testing.T) {
 			t.Errorf("%+v: it stores %+v", c, got)
 		}
 	}
+}
+
+func TestTheFurthestIsTheHighestIDOfThoseThatAreLevel(t *testing.T) {
+	var progress Progress[uint64]
+	for _, id := range []zab.ServerID{2, 5, 3, 9} {
+		progress.Raise(id, 7)
+	}
+	progress.Raise(8, 6)
+	expect.Equal(t, progress.Furthest(func(id zab.ServerID) bool { return id != 9 }), 5)
+	expect.Equal(t, progress.Members(), []zab.ServerID{2, 3, 5, 8, 9})
+}
+
+func TestWhoRemembersAndWhoIsAsked(t *testing.T) {
+	type info = zab.LearnerInfo
+	start := &role.Start{Quorums: zab.Quorums{Active: membershipOf(1, 2, 3)}, Meta: store.Meta{Ensemble: 2, Additions: store.Additions{Served: membershipOf(1, 2, 4)}}}
+	trust := newTrust(start, false)
+	expect.Equal(t, [2]bool{trust.remembers(&info{}), trust.remembers(&info{Ensemble: 2, Damaged: true})}, [2]bool{true, false})
+	trust.bound = true
+	expect.Equal(t, trust.remembers(&info{Ensemble: 4}), false)
+	expect.Equal(t, [3]bool{trust.asks(&info{ID: 4}), trust.asks(&info{ID: 5}), trust.asks(&info{ID: 2, Observer: true})}, [3]bool{true})
+	start.TrustBlank = true
+	expect.Equal(t, newTrust(start, false).asks(&info{ID: 4}), false)
+
+	// All of today's voters are not everyone while they are no quorum of the earlier ones.
+	trust.earlier = membershipOf(1, 4, 5)
+	expect.Equal(t, trust.everyone(voters{1: &info{}, 2: &info{}, 3: &info{}}), false)
+}
+
+func TestALeaderTakesOnlySoManyUnlistedLearners(t *testing.T) {
+	l := newLeadership(&role.Start{Self: 1, Quorums: zab.Quorums{Active: membershipOf(1, 2)}}, 0)
+	vet := func(id zab.ServerID) bool {
+		return l.vet(linkOpened{info: zab.LearnerInfo{ID: id}, verify: func(string) error { return nil }}) == nil
+	}
+	l.learners = make([]*learner, 2*zab.MaxMembers-1)
+	expect.Equal(t, vet(7), true)
+	l.learners = append(l.learners, nil)
+	expect.Equal(t, [2]bool{vet(7), vet(2)}, [2]bool{false, true})
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"testing"
+	"time"
 
 	"github.com/cockroachdb/datadriven"
 
@@ -30,21 +31,23 @@ type play struct {
 // TestScenarios runs the files in testdata. Each command is an event, and is followed
 // by the effects that it has.
 //
-//	lead ...                 a new role; see roletest.Args.Start
+//	lead ... [saw-history] [upgrade]    a new role; see roletest.Args.Start
 //	established ...          the same, after a discovery and a sync that all members complete
 //	info id=N [accepted=N] [blank] [unbound] [observer] [damaged] [old-release] [first-protocol] [holds]
+//	     [founder] [other-ensemble] [former] [saw-history] [version=E.C]
 //	ackepoch id=N epoch=N [log=(E.C,...)] [repeated] [wants-snap]
-//	fetched id=N through=E.C    its handler has sent the log that far
+//	fetched | fetching id=N through=E.C    its handler has sent the log that far
 //	acknewleader | ack id=N zxid=E.C
 //	pong id=N number=N
 //	request | goodbye | lose id=N
 //	stored                   the oldest write of the meta file is durable
 //	logged | applied zxid=E.C
-//	propose through=E.C [members=(...)]
-//	sync id=N                the service asks for a confirmed notice
+//	propose through=E.C [members=(...)] [moved] [size=BYTES]
+//	sync | notify id=N       the service asks for a notice, confirmed or not
 //	compared id=N [same]
-//	tick [times=N]           half a tick passes
-//	resign | drained | exhausted | drain-overdue
+//	tick [times=N] [answered=(ID,...)] [late=MS]    half a tick passes; only the last one's effects show
+//	resign | drained | exhausted | drain-overdue | hang-up-overdue
+//	meta                     more of what the meta file holds
 func TestScenarios(t *testing.T) {
 	datadriven.Walk(t, "testdata", func(t *testing.T, path string) {
 		p := &play{t: t}
@@ -60,7 +63,7 @@ func (p *play) run(a roletest.Args) {
 	id := a.Int("id")
 	switch a.Cmd {
 	case "lead", "established":
-		*p = play{t: p.t, now: 1, l: lead(a.Start(), Nomination{SawHistory: a.HasArg("saw-history")}, 1, rand.New(rand.NewPCG(1, 1)))}
+		*p = play{t: p.t, now: 1, l: lead(a.Start(), Nomination{SawHistory: a.HasArg("saw-history"), Upgrade: a.HasArg("upgrade")}, 1, rand.New(rand.NewPCG(1, 1)))}
 		if p.flush(); a.Cmd == "established" {
 			p.establish()
 		}
@@ -68,8 +71,10 @@ func (p *play) run(a roletest.Args) {
 		p.info(id, infoOf(a))
 	case "ackepoch":
 		p.hear(id, &zab.AckEpoch{Counts: !a.HasArg("repeated"), CurrentEpoch: zab.Epoch(a.Int("epoch")), History: a.History("log"), WantsSnap: a.HasArg("wants-snap")})
-	case "fetched":
-		p.step(catchingUp{linkID(id), a.Zxid("through"), true})
+	case "fetched", "fetching":
+		p.step(catchingUp{linkID(id), a.Zxid("through"), a.Cmd == "fetched"})
+	case "meta":
+		p.lines = []string{roletest.Meta(p.l.meta)}
 	case "acknewleader":
 		p.hear(id, &zab.AckNewLeader{Zxid: a.Zxid("zxid")})
 	case "ack":
@@ -86,12 +91,20 @@ func (p *play) run(a roletest.Args) {
 		p.applied = a.Zxid("zxid")
 		p.flush()
 	case "propose":
-		records := roletest.Records(p.l.stream.history.Last(), a.Zxid("through"))
-		records[len(records)-1].Config = a.Membership("members", a.Zxid("through"))
+		records := roletest.Sized(a.Int("size"), roletest.Records(p.l.stream.history.Last(), a.Zxid("through")))
+		last := &records[len(records)-1]
+		if last.Config = a.Membership("members", last.Zxid); a.HasArg("moved") {
+			last.Config.Members[0].PeerPort++
+		}
 		p.step(contract.Propose{Records: records})
 	case "tick":
 		for range max(1, a.Int("times")) {
-			p.lines, p.now = nil, p.now.Add(p.l.start.Timing.Tick/2)
+			var answering []int
+			a.MaybeScanArgs(p.t, "answered", &answering)
+			for _, id := range answering {
+				p.hear(id, new(zab.Pong))
+			}
+			p.lines, p.now = nil, p.now.Add(p.l.start.Timing.Tick/2+time.Duration(a.Int("late"))*time.Millisecond)
 			p.step(tickDue{})
 		}
 	default:
@@ -99,6 +112,7 @@ func (p *play) run(a roletest.Args) {
 			"lose": linkLost{linkID(id), "reset"}, "logged": ownAck{Zxid: a.Zxid("zxid")}, "sync": contract.Notify{To: zab.ServerID(id), Confirm: true},
 			"compared": contract.Compared{Learner: zab.ServerID(id), Same: a.HasArg("same")},
 			"resign":   role.Resign{}, "drained": contract.Drained{}, "exhausted": contract.Exhausted{}, "drain-overdue": drainOverdue,
+			"hang-up-overdue": hangUpOverdue, "notify": contract.Notify{To: zab.ServerID(id)},
 		}[a.Cmd])
 	}
 }
@@ -111,6 +125,13 @@ func infoOf(a roletest.Args) zab.LearnerInfo {
 	if !info.Blank && !a.HasArg("unbound") {
 		info.Ensemble, info.Bound, info.Protocol = roletest.Ensemble, true, zab.NewestProtocol
 	}
+	if a.HasArg("other-ensemble") {
+		info.Ensemble += 4
+	}
+	if a.HasArg("former") {
+		info.Former = roletest.Ensemble
+	}
+	info.Bound, info.SawHistory, info.ConfigVersion = info.Bound && !a.HasArg("founder"), a.HasArg("saw-history"), a.Zxid("version")
 	if a.HasArg("old-release") {
 		info.Speaks = zab.FirstProtocol
 	}
@@ -213,6 +234,10 @@ func describe(effect role.Effect) string {
 	case toService:
 		if _, ok := e.message.(contract.Followers); !ok {
 			return fmt.Sprintf("to the service: %T", e.message)
+		}
+	case role.Wait:
+		if e.Event == drainOverdue {
+			return fmt.Sprint("wait ", e.Time, " at most")
 		}
 	case enterSync, showLearners, refused:
 	default:

@@ -1,7 +1,9 @@
 package learner
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"testing"
 	"time"
 
@@ -30,11 +32,12 @@ const ownStamp = 1
 // by the effects that it has.
 //
 //	follow ... [diverged]    a new role whose link opens; see roletest.Args.Start
-//	leaderinfo epoch=N [log=(E.C,...)] [other-stamp] [other-ensemble] [first-protocol]
-//	diff | trunc zxid=E.C | snap zxid=E.C
+//	leaderinfo epoch=N [log=(E.C,...)] [other-stamp] [other-ensemble] [first-protocol] [founder] [old-release]
+//	diff | trunc zxid=E.C | snap zxid=E.C | chunk
 //	proposal | inform zxid=E.C [after=E.C]
-//	newleader | uptodate | commit zxid=E.C [members=(...)]
-//	ping | handover | diverged | refusal | lose | resign
+//	newleader | uptodate | commit zxid=E.C [members=(...)] [version=E.C]
+//	ping [waiting] | handover | diverged | refusal | lose | resign | overdue
+//	meta                     more of what the meta file holds
 //	stored                   the oldest write of the meta file is durable
 //	logged | applied zxid=E.C
 //	silence ms=N
@@ -55,8 +58,13 @@ func TestScenarios(t *testing.T) {
 
 func (p *play) event(a roletest.Args) stage.Message {
 	zxid := a.Zxid("zxid")
-	config := a.Membership("members", zxid)
+	config := a.Membership("members", cmp.Or(a.Zxid("version"), zxid))
 	switch a.Cmd {
+	case "meta":
+		p.lines = []string{roletest.Meta(p.l.meta)}
+		return nil
+	case "ping":
+		return &zab.Ping{Number: 7, Waiting: map[bool]string{true: "it waits"}[a.HasArg("waiting")]}
 	case "follow":
 		start := a.Start()
 		start.Diverged, start.Meta.Lineage = a.HasArg("diverged"), lineage(start.Log, start.Meta.CurrentEpoch, ownStamp)
@@ -83,8 +91,8 @@ func (p *play) event(a roletest.Args) stage.Message {
 	}
 	event := map[string]stage.Message{
 		"diff": new(zab.Diff), "trunc": &zab.Trunc{After: zxid}, "snap": &zab.Snap{At: zxid},
-		"newleader": &zab.NewLeader{Last: zxid, Config: p.l.config}, "uptodate": &zab.UpToDate{Committed: zxid, Config: p.l.config},
-		"commit": &zab.Commit{Zxid: zxid, Activate: config}, "ping": &zab.Ping{Number: 7}, "handover": &zab.Handover{Successor: 3},
+		"newleader": &zab.NewLeader{Last: zxid, Config: cmp.Or(config, p.l.config)}, "uptodate": &zab.UpToDate{Committed: zxid, Config: cmp.Or(config, p.l.config)},
+		"commit": &zab.Commit{Zxid: zxid, Activate: config}, "chunk": new(zab.SnapChunk), "overdue": finishOverdue{}, "handover": &zab.Handover{Successor: 3},
 		"diverged": new(zab.Diverged), "refusal": &zab.Refusal{Reason: "no"}, "lose": linkLost{errors.New("reset")}, "resign": role.Resign{},
 		"logged": logwriter.Synced{Bytes: p.l.stream.unloggedBytes}, "silence": tickDue{},
 	}[a.Cmd]
@@ -115,6 +123,9 @@ func offer(a roletest.Args) *zab.LeaderInfo {
 	}
 	if a.HasArg("first-protocol") {
 		info.Protocol = zab.FirstProtocol
+	}
+	if info.Founder = a.HasArg("founder"); a.HasArg("old-release") {
+		info.Speaks, info.Protocol, info.Lineage = zab.FirstProtocol, zab.FirstProtocol, nil
 	}
 	return info
 }
@@ -148,6 +159,10 @@ func describe(effect role.Effect) string {
 		return "start the service, durable through " + roletest.Z(e.durable)
 	case commitThrough:
 		return "apply through " + roletest.Z(e.zxid)
+	case role.Wait:
+		if e.Event == (finishOverdue{}) {
+			return fmt.Sprint("wait ", e.Time, " at most")
+		}
 	case enterSync, queue:
 		return ""
 	}

@@ -190,6 +190,7 @@ func TestADamagedMemberCanStillPromise(t *testing.T) {
 	s.Tell(s.ref, s.meta())
 	s.Wait(time.Minute)
 	s.Expect("to peer: done")
+	expect.Equal(t, s.Living("sync"), 1)
 }
 
 func TestEveryFailureEndsTheRoleBeforeAnythingIsConfirmed(t *testing.T) {

@@ -123,7 +123,11 @@ func TestWhatASlowServiceCannotTakeIsShedAndReadBack(t *testing.T) {
 		h.feed(100)
 	}
 	h.do(func(ctx *stage.Context) { h.Deliver(ctx, zab.Notice{After: h.last}) })
-	h.Expect("to service: Committed Records=1.1..1.1")
+	h.do(func(ctx *stage.Context) { h.Deliver(ctx, zab.Notice{After: h.last, Urgent: true}) })
+	h.Tell(h.ref, contract.Applied{})
+	h.Expect(`
+		to service: Committed Records=1.1..1.1
+		to urgent: Notice`)
 	expect.Equal(t, h.Waiting(), 100)
 	h.Service.Stalled = false
 	h.Tell(h.ref, contract.Applied{Zxid: z(1, 1)}, contract.Applied{Zxid: z(1, 1)})

@@ -78,6 +78,7 @@ func (a Args) Membership(name string, version zab.Zxid) *zab.Membership {
 //
 //	members=(1,2,3) epoch=N [accepted=N] [log=(E.C,...)] [committed=E.C] [served=(...)]
 //	[blank] [unbound] [first-protocol] [hold] [trust-blank] [reconfig] [refuse-unlisted] [parted]
+//	[version=E.C] [pending=(...)] [wildcard] [founder] [imported] [damaged] [diskless]
 func (a Args) Start() *role.Start {
 	epoch := zab.Epoch(a.Int("epoch"))
 	start := &role.Start{
@@ -86,7 +87,7 @@ func (a Args) Start() *role.Start {
 			HoldProtocol: a.HasArg("hold"), TrustBlank: a.HasArg("trust-blank"), Reconfig: a.HasArg("reconfig"), RefuseUnlisted: a.HasArg("refuse-unlisted"),
 		},
 		Meta:    store.Meta{CurrentEpoch: epoch, AcceptedEpoch: max(epoch, zab.Epoch(a.Int("accepted"))), Blank: a.HasArg("blank")},
-		Quorums: zab.Quorums{Active: a.Membership("members", 0)}, Log: a.History("log"), Committed: a.Zxid("committed"),
+		Quorums: zab.Quorums{Active: a.Membership("members", a.Zxid("version"))}, Log: a.History("log"), Committed: a.Zxid("committed"),
 	}
 	if !start.Meta.Blank && !a.HasArg("unbound") {
 		start.Meta.Ensemble, start.Meta.Bound, start.Meta.Served = Ensemble, true, a.Membership("served", 0)
@@ -97,6 +98,16 @@ func (a Args) Start() *role.Start {
 	if a.HasArg("parted") {
 		start.Meta.Former = Ensemble + 2
 	}
+	if a.HasArg("founder") {
+		start.Meta.Bound = false
+	}
+	if a.HasArg("imported") {
+		start.Meta.Imported, start.Log = "files", zab.History{Base: start.Log.Last()}
+	}
+	if a.HasArg("wildcard") {
+		start.Quorums.Active.Members[0].Host = "0.0.0.0"
+	}
+	start.Quorums.Pending, start.Damaged, start.Diskless = a.Membership("pending", start.Log.Last()), a.HasArg("damaged"), a.HasArg("diskless")
 	start.Observer = !start.Quorums.IsVoter(1)
 	return start
 }
@@ -141,6 +152,21 @@ func Message(message zab.Message) string {
 		detail = m.Reason
 	}
 	return strings.TrimSpace(zab.Name(message) + " " + detail)
+}
+
+// Meta writes down what Effect leaves out of a meta file.
+func Meta(m store.Meta) string {
+	text := fmt.Sprintf("protocol %v", m.Protocol) + flag(m.Ensemble == 0, ", no ensemble") + flag(m.Ensemble.Adopting(), ", an adopting ensemble")
+	if m.Lineage != nil {
+		text += fmt.Sprintf(", a lineage of %d epochs", len(m.Lineage.Epochs)) + flag(m.Lineage.Epochs[len(m.Lineage.Epochs)-1].Stamp != 0, ", stamped")
+	}
+	if m.Served != nil {
+		text += fmt.Sprintf(", served under %v", m.Served.Voters())
+	}
+	if m.Config != nil {
+		text += ", membership " + Z(m.Config.Version)
+	}
+	return text
 }
 
 // Effect writes down an effect that both roles have. Timers give "".
