@@ -28,6 +28,7 @@ func TestTheFileCountsUnlessAReconfigCameSince(t *testing.T) {
 		"nothing stored":                       {file: moved, reconfig: true},
 		"the same lines":                       {file: file, stored: adopted},
 		"reconfig on and never used":           {file: moved, stored: adopted, reconfig: true, want: true},
+		"as new as the stored one":             {file: lines(zab.NewZxid(1, 0), "new", 1, 2), stored: adopted},
 		"reconfig turned off":                  {file: moved, stored: changed, want: true},
 		"a read-only file":                     {file: file, stored: changed, known: file.Sum(), reconfig: true},
 		"stored by the first release":          {file: moved, stored: changed, reconfig: true},
@@ -59,6 +60,7 @@ func TestASoleVoterPartsFromItsEnsemble(t *testing.T) {
 		"unchanged":                     {served: three, file: three},
 		"cut down to itself":            {served: three, file: alone, wantFormer: 2},
 		"another stays as an observer":  {served: three, file: observed},
+		"cut down among new company":    {served: three, file: lines(0, "", 1, 4)},
 		"an ensemble of one grows":      {served: alone, file: three},
 		"the cut is undone after a run": {served: alone, file: three, former: 4, wantFormer: 4},
 	} {

@@ -9,7 +9,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/troupe-zk/troupe/actors/internal/stagetest"
 	"github.com/troupe-zk/troupe/actors/quorum/contract"
 	"github.com/troupe-zk/troupe/actors/quorum/election"
 	"github.com/troupe-zk/troupe/actors/quorum/internal/roletest"
@@ -81,11 +80,7 @@ func (h *house) fail(err error) {
 	h.Tell(h.ref, stage.Terminated{Child: h.peer.role, Err: err})
 }
 
-func (h *house) call(name string, first zab.Message) *stagetest.Conn {
-	c := h.Net.Call("s1:1", h.Conn(name))
-	c.Say(first)
-	return c
-}
+func (h *house) call(name string, first zab.Message) { h.Net.Call("s1:1", h.Conn(name)).Say(first) }
 
 func versioned(version zab.Zxid, ids ...zab.ServerID) *zab.Membership {
 	m := roletest.Voters(ids...)
@@ -432,8 +427,11 @@ func TestALearnerThatCallsEarlyWaitsATickForThisMemberToLead(t *testing.T) {
 		h.call("many", info)
 	}
 	h.Expect("abort to a follower")
-	h.Peer.Stop(h.ref)
+	h.Wait(time.Second)
 	expect.Equal(t, h.Count("abort many"), zab.MaxMembers)
+	h.call("last", info)
+	h.Peer.Stop(h.ref)
+	expect.Equal(t, [2]int{h.Count("abort last"), len(h.Failures())}, [2]int{1, 0})
 }
 
 func TestANewMembershipMovesThePortsAndIsWrittenOutOnce(t *testing.T) {
@@ -638,4 +636,59 @@ func TestAStandaloneServerFromStartToStop(t *testing.T) {
 		t.Error("it has not stopped")
 	}
 	expect.Equal(t, h.Disk.OpenFiles(), 1)
+}
+
+func TestOnlyAHandOverForAnUpgradeBringsTheNewestProtocol(t *testing.T) {
+	for cause, want := range map[role.Cause]zab.Protocol{role.Upgrade: zab.NewestProtocol, role.Planned: zab.FirstProtocol} {
+		h := newHouse(t)
+		h.storeMeta(func(m *store.Meta) { m.Protocol = zab.FirstProtocol })
+		h.start().elect(1)
+		h.end(role.Leave(cause, "a test"))
+		h.elect(1)
+		h.call("2", &zab.LearnerInfo{ID: 2, Ensemble: roletest.Ensemble, Speaks: zab.NewestProtocol})
+		expect.Equal(t, h.peer.store.Meta().Protocol, want)
+	}
+}
+
+func TestAReadOnlyRoleThatIsEndedIsFollowedByAnElection(t *testing.T) {
+	h := newHouse(t)
+	h.opts.ReadOnlyMode = true
+	h.start().Wait(time.Second)
+	served := h.Env.Published.Get().Since
+	h.Wait(time.Second)
+	h.abandon()
+	expect.Equal(t, h.Count("to election: Look"), 1)
+	expect.Equal(t, h.Env.Published.Get().Since.Sub(served), time.Second)
+
+	// Nor does one begin while the member is on its way out.
+	h.Tell(h.ref, role.Leave(role.Trouble, "a test"))
+	h.Wait(time.Second)
+	expect.Equal(t, h.Living("read-only"), 0)
+}
+
+func TestOnlyAnObserverThatIsToldToKeepsNothingAndStopsWithoutADisk(t *testing.T) {
+	for _, diskless := range []bool{false, true} {
+		h := newHouse(t)
+		h.opts.Diskless, h.opts.Config.Members[0].Observer = diskless, true
+		h.start().Tell(h.ref, stopRequested{})
+		expect.Equal(t, [2]bool{h.peer.store == nil, len(h.Failures()) == 0}, [2]bool{diskless, true})
+	}
+}
+
+func TestAStoredMembershipIsReplacedOnlyByALaterOne(t *testing.T) {
+	for want, file := range map[zab.Zxid]*zab.Membership{z(1, 2): versioned(z(1, 2), 1, 3), z(1, 1): versioned(z(1, 1), 1, 3)} {
+		h := newHouse(t)
+		h.opts.Config = file
+		h.storeMeta(func(m *store.Meta) { m.Config = versioned(z(1, 1), 1, 2) })
+		stored := h.start().peer.store.Meta().Config
+		expect.Equal(t, [2]any{stored.Version, stored.IsVoter(3)}, [2]any{want, want == z(1, 2)})
+	}
+	expect.Equal(t, newHouse(t).start().peer.store.Meta().Config, nil)
+}
+
+func TestDivergenceOutlastsAFailureOfAnotherKind(t *testing.T) {
+	h := newHouse(t).start()
+	h.fail(contract.ErrDiverged)
+	h.fail(io.EOF)
+	expect.Equal(t, h.peer.env.Diverged, true)
 }

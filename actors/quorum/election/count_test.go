@@ -115,6 +115,7 @@ func TestWhatACountFinds(t *testing.T) {
 
 		"an established leader":             {nil, words{3: says(zab.Leading, 3, established)}, "decided for 3"},
 		"the newest of three":               {fiveVoters, words{1: says(zab.Leading, 1, established, inEpoch(9)), 3: says(zab.Leading, 3, established), 4: says(zab.Leading, 4, established)}, "decided for 1"},
+		"the same, in the other order":      {fiveVoters, words{1: says(zab.Leading, 1, established), 3: says(zab.Leading, 3, established), 4: says(zab.Leading, 4, established, inEpoch(9))}, "decided for 4"},
 		"only its follower":                 {nil, words{1: says(zab.Following, 3, established)}, open},
 		"one that follows itself":           {nil, words{1: says(zab.Following, 1, established)}, open},
 		"one that leads for another":        {nil, words{1: says(zab.Leading, 3, established)}, open},
@@ -141,7 +142,7 @@ func TestWhatACountFinds(t *testing.T) {
 	} {
 		p := pollOf(c.alter)
 		p.hearAll(c.words)
-		for range 10 { // what was heard is a map, and its order must not matter
+		for range 50 { // what was heard is a map, and its order must not matter
 			got := open
 			if verdict, vote, _ := p.Count(); verdict != Open {
 				got = fmt.Sprint(map[Verdict]string{Leaning: "leaning to ", Decided: "decided for "}[verdict], vote.Leader)

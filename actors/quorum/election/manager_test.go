@@ -420,3 +420,14 @@ func TestUnlistedCallersThatHaveLeftTakeNoRoom(t *testing.T) {
 	x.Wait(time.Minute)
 	expect.Equal(t, x.Inspect()[0].Children[0].State, "linked to []")
 }
+
+func TestALinkThatHasNotAnsweredIsSentVotesButNoSigns(t *testing.T) {
+	x := newExchange(t, Options{}, 1, 2)
+	x.linkTo1().End(io.EOF)
+	x.Wait(time.Second)
+	x.Connect("s1:3888", "second link")
+	x.Take()
+	x.Omitted = append(x.Omitted, "Quorums")
+	x.Tell(x.manager, tellAll{new(zab.Heartbeat)}, tellAll{&zab.Notification{Quorums: zab.Quorums{Active: lines(2)}}})
+	x.Expect("to second link: Notification")
+}

@@ -500,3 +500,15 @@ func TestProposalsAreJoinedWithoutWritingToTheSendersArray(t *testing.T) {
 	c.Tell(c.Service.Tenure.Upstream, contract.Propose{Records: array[:1]}, second)
 	expect.Equal(t, array[1], zab.Record{})
 }
+
+func TestACatchUpIsNotDroppedForItsBacklogWhileTheLeaderKeepsItWaiting(t *testing.T) {
+	c := newCourt(t)
+	c.Env.Limits.BacklogBytes = 1
+	c.lead()
+	slow := c.Conn("2")
+	slow.Stalled = true
+	c.promise(slow, 2, z(1, 2))
+	c.Take()
+	c.Wait(time.Second / 2)
+	c.Expect("at 500ms, to 2: Ping Waiting=the elected leader is copying its history to a quorum")
+}

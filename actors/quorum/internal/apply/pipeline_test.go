@@ -133,7 +133,7 @@ func TestWhatASlowServiceCannotTakeIsShedAndReadBack(t *testing.T) {
 	h.Tell(h.ref, contract.Applied{Zxid: z(1, 1)}, contract.Applied{Zxid: z(1, 1)})
 	h.Expect("to sync: ReadLog After=1.1 Through=1.3")
 	h.Tell(h.ref, logwriter.LogRead{Records: roletest.Records(z(1, 1), z(1, 3))})
-	h.do(h.Pipeline.Stop)
+	h.do(h.Stop)
 	h.Expect(`
 		to service: Committed Records=1.2..1.3
 		to service: Committed Records=1.4..1.4

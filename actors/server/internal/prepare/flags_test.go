@@ -18,6 +18,7 @@ func TestInAMultiTheFlagsOverruleTheOpcode(t *testing.T) {
 		{op: jute.OpCreate, mode: jute.ModeContainer, kind: txn.Container},
 		{op: jute.OpCreateContainer, mode: jute.ModePersistent, kind: txn.Persistent},
 		{op: jute.OpCreateTTL, mode: jute.ModeEphemeral, kind: txn.Ephemeral},
+		{op: jute.OpCreateTTL, mode: jute.ModeTTL, kind: txn.TTL},
 		{op: jute.OpCreateTTL, mode: 7, code: jute.BadArguments},
 		{op: jute.OpCreate, mode: jute.ModeTTL, code: jute.MarshallingError},
 		{op: jute.OpCreate2, mode: 7, code: jute.MarshallingError},

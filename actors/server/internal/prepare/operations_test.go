@@ -196,3 +196,13 @@ func TestAQuotaJudgesOnlyWhatAWriteChanges(t *testing.T) {
 		}
 	}
 }
+
+func TestASessionsNodesAreListedInOrderAndDeletedOnlyWhileTheyAreItsOwn(t *testing.T) {
+	l := newLeader(t, Options{})
+	l.do(creation(jute.OpCreate, "/b", jute.ModeEphemeral, 0))
+	l.prepare(creation(jute.OpCreate, "/a", jute.ModeEphemeral, 0))
+	expect.Equal(t, l.Ephemerals(1), []string{"/a", "/b"})
+	r := l.request()
+	l.Delete(r, txn.CloseSession, []string{"/b", "/n"})
+	expect.Equal(t, r.Txn.Changes, []txn.Change{{Op: jute.OpDelete, Path: "/b"}})
+}
