@@ -130,7 +130,8 @@ func TestEveryFailureOfTheDiskIsReportedAndEndsAllChanges(t *testing.T) {
 			err = step(l)
 			return err != nil || failed != ""
 		})
-		if step < 0 {
+		if failed == "" {
+			expect.OK(t, err)
 			expect.Equal(t, fatal > 300, true)
 			return
 		}

@@ -80,7 +80,8 @@ func TestEveryFailureOfTheDiskIsReportedAndLeavesNoFileOpen(t *testing.T) {
 			err = step(d)
 			return err != nil || failed != ""
 		})
-		if step < 0 {
+		if failed == "" {
+			expect.OK(t, err)
 			expect.Equal(t, fatal > 100, true)
 			return
 		}

@@ -469,3 +469,13 @@ func TestALongSuspicionRenewsTheLinksOnWhichNothingIsHeard(t *testing.T) {
 		at 325ms, to manager: renew id=3
 		at 325ms, to manager: renew id=5`)
 }
+
+func TestAnElectionThatIsWithdrawnIsNeverDecided(t *testing.T) {
+	b := newBooth(t)
+	b.look()
+	b.hear(1, b.word(zab.Looking, 2))
+	b.Tell(b.ref, Withdraw{})
+	b.Take()
+	b.Tell(b.ref, linkDown{3})
+	b.Expect("")
+}

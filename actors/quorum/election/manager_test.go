@@ -431,3 +431,10 @@ func TestALinkThatHasNotAnsweredIsSentVotesButNoSigns(t *testing.T) {
 	x.Tell(x.manager, tellAll{new(zab.Heartbeat)}, tellAll{&zab.Notification{Quorums: zab.Quorums{Active: lines(2)}}})
 	x.Expect("to second link: Notification")
 }
+
+func TestALinkEndsWithEitherOfItsWorkers(t *testing.T) {
+	x := newExchange(t, Options{}, 1, 2)
+	x.linkTo1()
+	x.Tell(x.manager, tell{1, (*zab.Notification)(nil)}) // on which the send-worker panics
+	expect.Equal(t, x.Count("to election: linkDown id=1"), 1)
+}
