@@ -126,13 +126,13 @@ func TestAPeerShowsWhereItStandsFromStartToStop(t *testing.T) {
 		Status Phase=discovery Leader=2 Protocol=2 Reason=it has joined a quorum, and is applying what was committed Elections=1`)
 
 	h.abandon()
-	h.NoteStatus("Config")
+	h.NoteStatus("Config", "Reason")
 	h.Expect(`
 		log warn: no longer follower: a test
 		to election: Withdraw
 		stop dialling s2:1
 		to election: Look Standing={Quorums={Active=[1 2 3]}} Successor=-1
-		Status Phase=election Leader=-1 Protocol=2 Reason=it has joined a quorum, and is applying what was committed Elections=2`)
+		Status Phase=election Leader=-1 Protocol=2 Elections=2`)
 	h.Wait(50 * time.Millisecond)
 	h.elect(1)
 	h.Tell(h.ref, role.Established{Epoch: 3}, role.Established{Epoch: 3})
@@ -162,6 +162,18 @@ func TestAnOutcomeOfAnEarlierElectionIsIgnored(t *testing.T) {
 		to election: Look Standing={Quorums={Active=[1 2 3]}} Successor=-1`)
 	h.Tell(h.ref, stale, contract.SnapshotRequest{}, stage.Terminated{Child: h.Service.Resident})
 	h.Expect("")
+}
+
+func TestAMemberVotesWithItsEpochAndTheEndOfItsLogHoweverLittleIsApplied(t *testing.T) {
+	h := newHouse(t)
+	h.storeMeta(func(m *store.Meta) { m.AcceptedEpoch, m.CurrentEpoch = 7, 3 })
+	h.quietly().Omitted = []string{"Quorums", "Attempt", "Ensemble"}
+	h.abandon()
+	h.Expect(`
+		log info: a test
+		to election: Withdraw
+		to election: Look Standing={Position={Epoch=3 Zxid=1.2} Bound HasHistory Protocol=2} Successor=-1`)
+	expect.Equal(t, h.peer.store.Meta().AcceptedEpoch, 7)
 }
 
 func TestElectionsThatBringNothingComeLessOften(t *testing.T) {

@@ -107,7 +107,7 @@ func (o Options) outer() Options {
 	return o
 }
 
-func TestEveryFailureOfTheDiskIsReportedAndEndsAllChanges(t *testing.T) {
+func TestEveryFailureOfTheDiskIsReportedAndEndsItsStep(t *testing.T) {
 	for fatal := 0; ; fatal++ {
 		l, left := &logged{member: &member{t: t, disk: vfs.NewDisk()}}, fatal
 		var failed string
@@ -135,6 +135,7 @@ func TestEveryFailureOfTheDiskIsReportedAndEndsAllChanges(t *testing.T) {
 			expect.Equal(t, fatal > 300, true)
 			return
 		}
+		// A close may fail unreported, since most are of files that were only read.
 		if !strings.HasPrefix(failed, string(vfs.OpClose)) && (!errors.Is(err, syscall.EIO) || len(changedSince) > 0) {
 			t.Errorf("a failure to %s in step %d gave %v, and was followed by %v", failed, step, err, changedSince)
 		}
@@ -377,6 +378,14 @@ func TestOnlyFinishedFilesAreSetAsideAndTheLogSaysHowToReadThem(t *testing.T) {
 	expect.OK(t, errors.Join(vfs.Replace(l.opts.FS, l.intentPath(intent{2, l.gen})+vfs.TempSuffix, nil), l.restart()))
 	l.expectSaid()
 	expect.Equal(t, l.files("aside"), []string{})
+}
+
+func TestWhatFollowsAStagedImageIsNotTakenForCommitted(t *testing.T) {
+	l := newLogged(t)
+	g, err := l.Stage(5)
+	expect.OK(t, err)
+	expect.OK(t, errors.Join(g.Append(run(5, 1, 2)), g.Commit(Meta{}, l.restore), l.restart()))
+	expect.Equal(t, [2]zab.Zxid{l.Committed(), l.History().Last()}, [2]zab.Zxid{5, zab.NewZxid(1, 2)})
 }
 
 func TestAFullDiskSaysWhatToDo(t *testing.T) {

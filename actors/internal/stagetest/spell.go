@@ -92,7 +92,10 @@ func (s *Speller) known(value any) string {
 	case []zab.Record:
 		return s.known(v[0].Zxid) + ".." + s.known(zab.Last(v))
 	case zab.Vote:
-		return v.Leader.String()
+		if v.Position == (zab.Position{}) {
+			return v.Leader.String()
+		}
+		return fmt.Sprintf("%v(epoch %d, %s)", v.Leader, v.Epoch, s.known(v.Zxid))
 	case zab.Member:
 		return v.ID.String()
 	case *zab.Membership:

@@ -1,6 +1,9 @@
 // Package stagetest runs a few actors on a test's own goroutine, among stand-ins for their
 // neighbours, the clock and the network. All that they do to those goes into one journal,
 // which the test compares line by line, so that nothing happens unseen.
+//
+// A message is noted when its receiver runs, and all else at once. To see a send in its
+// place among the other things that its sender does, use Woken.
 package stagetest
 
 import (

@@ -93,6 +93,13 @@ func TestWhichVoteAMemberHolds(t *testing.T) {
 	}
 }
 
+func TestAVoteThatWasTakenUpEndsWithItsRound(t *testing.T) {
+	p := pollOf(nil)
+	p.Hear(3, *says(zab.Looking, 3))
+	p.Hear(1, *says(zab.Looking, 1, inRound(3)))
+	expect.Equal(t, p.vote.Leader, 2)
+}
+
 func TestWhatACountFinds(t *testing.T) {
 	const open = "open"
 	grown, wildcard := lines(1, 2, 3, 7), lines(1, 2, 3, 7)

@@ -199,6 +199,7 @@ func TestANomineeIsAskedForSignsOfLifeAndAHeartbeatPutsTheNextLookOff(t *testing
 
 func TestAnElectionThatGetsNowhereRepeatsItselfAndRenewsSilentLinks(t *testing.T) {
 	b := newBooth(t)
+	b.Ignore("renew id=2") // the manager has no link to its own member
 	b.look()
 	b.hear(1, b.word(zab.Looking, 1))
 	b.Wait(7 * time.Second)
@@ -210,7 +211,6 @@ func TestAnElectionThatGetsNowhereRepeatsItselfAndRenewsSilentLinks(t *testing.T
 		at 600ms, to manager: tellAll message=(Notification Round=1 Vote=2)
 		at 1.4s, to manager: tellAll message=(Notification Round=1 Vote=2)
 		at 3s, to manager: tellAll message=(Notification Round=1 Vote=2)
-		at 6.2s, to manager: renew id=2
 		at 6.2s, to manager: renew id=3
 		at 6.2s, to manager: tellAll message=(Notification Round=1 Vote=2)`)
 	expect.Equal(t, strings.HasPrefix(b.published.Get().Reason, "a quorum is present, but has not agreed"), true)
@@ -277,9 +277,9 @@ func TestASettledMemberTellsOfItsEpochAndMembership(t *testing.T) {
 	// Under the first protocol there are no heartbeats to miss.
 	b.Wait(time.Minute)
 	b.Expect(`
-		to manager: tellAll message=(Notification Role=follower Round=1 Vote=3 Established HasHistory Ensemble=0000000000000004 Bound Quorums={Active=[1 2 3]})
+		to manager: tellAll message=(Notification Role=follower Round=1 Vote=3(epoch 5, 0.0) Established HasHistory Ensemble=0000000000000004 Bound Quorums={Active=[1 2 3]})
 		to manager: connectTo quorums={Active=[2 3]}
-		to manager: tellAll message=(Notification Role=follower Round=1 Vote=3 Established HasHistory Ensemble=0000000000000004 Bound Quorums={Active=[2 3]})`)
+		to manager: tellAll message=(Notification Role=follower Round=1 Vote=3(epoch 5, 0.0) Established HasHistory Ensemble=0000000000000004 Bound Quorums={Active=[2 3]})`)
 }
 
 func TestAnotherEnsemblesMemberIsLoggedOnceAndCountsAsDown(t *testing.T) {
@@ -396,7 +396,7 @@ func TestALeaderBeatsOnlyWhileItsRoleRuns(t *testing.T) {
 	b.Wait(testTiming.Suspicion)
 	b.hear(1, &zab.Inquiry{Leader: 2, Epoch: 5})
 	b.Expect(`
-		to manager: tellAll message=(Notification Role=leader Round=1 Vote=2 Established)
+		to manager: tellAll message=(Notification Role=leader Round=1 Vote=2(epoch 5, 0.0) Established)
 		to manager: tellAll message=(Heartbeat Epoch=5 Rest=100ms)
 		to manager: tell to=1 message=(InquiryReply Inquiry={Leader=2 Epoch=5})`)
 
@@ -411,7 +411,7 @@ func TestALeaderBeatsOnlyWhileItsRoleRuns(t *testing.T) {
 
 	b.Tell(b.ref, role.Pulse{})
 	b.Expect(`
-		to manager: tellAll message=(Notification Role=leader Round=1 Vote=2 Established)
+		to manager: tellAll message=(Notification Role=leader Round=1 Vote=2(epoch 5, 0.0) Established)
 		to manager: tellAll message=(Heartbeat Epoch=5)`)
 }
 

@@ -152,6 +152,7 @@ func TestALeaderThatCannotBeDialledIsTriedForHalfATick(t *testing.T) {
 }
 
 func TestALearnersOwnPauseIsNoSilenceOfItsLeader(t *testing.T) {
+	// A tick that is late by no more than the time between two is not taken for a pause.
 	for pause, gone := range map[time.Duration]time.Duration{0: 2500 * time.Millisecond, time.Second: 1500 * time.Millisecond, time.Minute: 2 * time.Second} {
 		p := newPupil(t)
 		p.Pause(time.Hour)

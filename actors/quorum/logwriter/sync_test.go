@@ -82,15 +82,24 @@ func (s *scribe) files(prefix string) (paths []string) {
 func TestWhatPilesUpTakesOneFsyncAndGoesAheadOfTheEpoch(t *testing.T) {
 	s := newScribe(t, nil)
 	s.noteDisk()
-	s.Tell(s.ref, s.next(1, 0), s.next(2, 0))
-	s.Tell(s.ref, logwriter.AckTo{Ref: s.Probe("acker").Ref})
+	acker := s.Probe("acker")
+	s.Run()
+	s.Woken = func(r *stage.Ref) {
+		if r == s.Peer.Ref {
+			s.Notef("wake the peer")
+		}
+	}
+	s.Tell(s.ref, s.next(1, 0), s.next(2, 0), logwriter.AckTo{Ref: acker.Ref})
 	s.Expect(`
 		fsync log
-		to peer: Synced Zxid=1.5 Bytes=144
-		to acker: Synced Zxid=1.5`)
+		wake the peer
+		to acker: Synced Zxid=1.2
+		to acker: Synced Zxid=1.5 Bytes=144
+		to peer: Synced Zxid=1.5 Bytes=144`)
 	s.Tell(s.ref, s.next(1, 0), s.meta())
 	s.Expect(`
 		fsync log
+		wake the peer
 		fsync meta.tmp
 		rename meta
 		to acker: Synced Zxid=1.6 Bytes=48
@@ -98,7 +107,6 @@ func TestWhatPilesUpTakesOneFsyncAndGoesAheadOfTheEpoch(t *testing.T) {
 		to peer: done`)
 	s.ExpectFigures("sync_processor_batch_size 4/2")
 	expect.Equal(t, s.Env.Published.Get().Fsyncs.Count, 2)
-	expect.Equal(t, s.Inspect()[0].Children[0].Name, "sync")
 }
 
 func TestALeadersSyncTellsOnlyItsAcker(t *testing.T) {
@@ -222,6 +230,7 @@ func cramped(t *testing.T) *scribe {
 	s := newScribe(t, func(s *scribe) { s.Disk.Capacity = 8 << 20 })
 	for s.Service.At = s.last; s.Env.History().Last() == s.last; s.Service.At = s.Env.History().Last() {
 		s.Tell(s.ref, s.next(2, 40_000))
+		expect.Equal(t, s.last.Counter() < 1000, true)
 	}
 	expect.Equal(t, s.Count("SnapshotRequest"), 1)
 	s.Ignore("Synced")

@@ -1,10 +1,13 @@
 package connection
 
 import (
+	"bytes"
 	"errors"
 	"io"
+	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/troupe-zk/troupe/actors/server/internal/chain"
@@ -228,6 +231,24 @@ func TestAReadWaitsForTheEventsInItsMailbox(t *testing.T) {
 	}
 	r.Release("connection")
 	expect.Equal(t, strings.HasSuffix(r.Take(), "event\nto client: #1"), true)
+}
+
+// Final posts an event while it holds the tree, and so perhaps while a read waits for the lock.
+func TestAReadLooksAtItsMailboxOnlyOnceItHasTheTree(t *testing.T) {
+	r, c := served(t, chain.Settings{})
+	event := chain.NewOutput()
+	event.Frames.Event(0, jute.Event{Type: jute.EventDataChanged, Path: "/"})
+	r.opts.Tree.Lock()
+	var sending sync.WaitGroup
+	sending.Go(func() { r.send(c, read) })
+	stacks := make([]byte, 1<<20)
+	expect.Eventually(t, "the read to wait for the tree", func() bool {
+		return bytes.Contains(stacks[:runtime.Stack(stacks, true)], []byte("[sync.RWMutex.RLock"))
+	})
+	r.batch.Client.Ref.Post(event)
+	r.opts.Tree.Unlock()
+	sending.Wait()
+	r.Expect("to client: event\nto client: #1")
 }
 
 func TestAReadThatCannotBeAnsweredClosesItsConnection(t *testing.T) {

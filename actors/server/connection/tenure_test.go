@@ -159,6 +159,18 @@ func TestWithoutProofRepliesAreHeldAndThenTheClientIsLetGo(t *testing.T) {
 		at 2s, close client`)
 }
 
+func TestASessionIsProvedAsOfItsHandshakeAndNotOfTheReply(t *testing.T) {
+	r := newRig(t, chain.Settings{})
+	r.serve(zab.Following, true)
+	r.greet("client", jute.ConnectRequest{})
+	r.Wait(time.Second)
+	r.grant()
+	r.Take()
+	r.Ignore("to tracker", "log")
+	r.Wait(timeout)
+	r.Expect("at 3s, close client")
+}
+
 func TestNothingThatIsHeldGoesOutWithAHangUp(t *testing.T) {
 	r, c := kept(t, chain.Settings{})
 	r.Ignore("to tracker")
@@ -208,6 +220,7 @@ func TestAPlannedStopAnswersWhatWasTakenIn(t *testing.T) {
 		close busy
 		drained`)
 
+	// Without a leader there is no answer to wait for.
 	r, busy = kept(t, chain.Settings{})
 	r.send(busy, write)
 	r.Take()

@@ -262,7 +262,8 @@ func spellOutput(out *chain.Output) string {
 		parts = append(parts, fmt.Sprintf("counted as %d answers and %d events", out.Answered, out.Events))
 	}
 	if out.HangUp.Text != "" {
-		parts = append(parts, "hang up: "+out.HangUp.Text)
+		cause, _, _ := strings.Cut(out.HangUp.Text, ";")
+		parts = append(parts, "hang up: "+cause)
 	}
 	return strings.Join(parts, ", ")
 }

@@ -75,6 +75,16 @@ func TestEventsGoToThoseWhoMayReadAheadOfTheReply(t *testing.T) {
 	m.ExpectFigures("node_changed_watch_count 4/2, node_children_watch_count 8/4, node_created_watch_count 2/1, node_deleted_watch_count 2/1")
 }
 
+func TestAChildsEventTakesTheRightToReadItsParent(t *testing.T) {
+	m := serving(t, zab.Leading, chain.Settings{})
+	c := m.session(1)
+	c.do(watchAll("/"), watchAll("/a"), protect("/", jute.ACL{Perms: jute.PermCreate | jute.PermDelete, ID: jute.Anyone}))
+	m.Take()
+	m.Ignore("to zab", "Admitted")
+	c.do(create("/a", 0), remove("/a"))
+	m.Expect("to c1: Output NodeCreated /a, #4, NodeDeleted /a, #5")
+}
+
 func TestAMembershipIsShownOnceAndNeverReplacedByAnOlderOne(t *testing.T) {
 	m := serving(t, zab.Following, chain.Settings{})
 	m.session(1).send(watchAll(tree.ConfigPath))
@@ -336,7 +346,7 @@ func TestAdviceIsGivenOnlyWhereASettingIsTheCause(t *testing.T) {
 	} {
 		m := serving(t, zab.Leading, c.settings)
 		client := m.session(1)
-		m.Ignore("to ")
+		m.Ignore("to zab", "to c1")
 		client.send(c.request)
 		if got := strings.TrimPrefix(m.Take(), "log warn: "); got != c.advice {
 			t.Errorf("%s: it advises %q", name, got)

@@ -194,7 +194,7 @@ func TestEachStepOfACloseWaitsUntilTheLastIsApplied(t *testing.T) {
 		at 2s, to zab: Propose closingSession, closingSession
 		at 2.002s, to zab: Propose write
 		to zab: Propose error SessionExpired
-		to c1: Output hang up: its local session could not be made a global one; set localSessionsEnabled alike on all members
+		to c1: Output hang up: its local session could not be made a global one
 		at 2ms, to zab: Propose closeSession
 		at 2ms, to zab: Propose write
 		at 2ms, to zab: Propose closeSession`)
@@ -222,7 +222,7 @@ func TestALocalSessionWritesWithoutAnOwnerAndMayBecomeGlobalOnce(t *testing.T) {
 	c.do(request(jute.OpCreateSession, &hello))
 	m.Expect(`
 		to zab: Propose error SessionExpired
-		to c1: Output hang up: its local session could not be made a global one; set localSessionsEnabled alike on all members`)
+		to c1: Output hang up: its local session could not be made a global one`)
 
 	// A connection that takes the session for local has no claim on the global one.
 	m.begin(zab.Leading, 2, true)

@@ -148,8 +148,10 @@ func TestAGuardsLimitsAreExact(t *testing.T) {
 	expect.Equal(t, [2]bool{g.Follows(p), g.Follows(NewProof(0))}, [2]bool{true, false})
 	// A probe that left at the moment of the touch may have been ahead of it.
 	p.probe(2000, 2000)
-	for now, want := range map[stage.Instant]Verdict{ms(4000) - 1: Hold, ms(4000): HangUp} {
+	var verdicts []Verdict
+	for _, now := range []stage.Instant{ms(2500), ms(4000) - 1, ms(4000)} {
 		verdict, _ := g.Judge(now)
-		expect.Equal(t, verdict, want)
+		verdicts = append(verdicts, verdict)
 	}
+	expect.Equal(t, verdicts, []Verdict{Hold, Hold, HangUp})
 }
