@@ -38,8 +38,6 @@ func newLab(mutants [][]edit) (*lab, error) {
 
 func (l *lab) close() { _ = os.RemoveAll(l.dir) } // a leftover is only litter
 
-const simPackage = "bench/sim"
-
 // binary builds a package's program or tests, once.
 func (l *lab) binary(pkg string, verb ...string) (string, error) {
 	l.mu.Lock()
@@ -94,7 +92,7 @@ func summary(out string) string {
 // simulate runs seeds of a schedule, or of random faults if that is "". It says how the
 // mutant was caught, or returns "". A seed that fails without the mutant too is an error.
 func (l *lab) simulate(mutant int, schedule string, first, count int) (string, error) {
-	sim, err := l.binary(simPackage, "build")
+	sim, err := l.simBinary()
 	if err != nil {
 		return "", err
 	}
@@ -128,6 +126,8 @@ func (l *lab) test(mutant int, pkg, pattern string, limit time.Duration) (string
 	}
 	return "", nil
 }
+
+func (l *lab) simBinary() (string, error) { return l.binary("bench/sim", "build") }
 
 func (l *lab) testBinary(pkg string) (string, error) { return l.binary(pkg, "test", "-c", "-vet=off") }
 

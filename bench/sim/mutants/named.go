@@ -133,7 +133,7 @@ func (l *lab) catch(mutant int, catcher string, seeds int) (string, error) {
 
 // checkEverySchedule returns an error if a schedule has no mutant to catch.
 func (l *lab) checkEverySchedule() error {
-	sim, err := l.binary(simPackage)
+	sim, err := l.simBinary()
 	if err != nil {
 		return err
 	}
