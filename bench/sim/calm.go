@@ -173,7 +173,15 @@ func (c *cluster) checkOverdueReplies() {
 // hasCause reports whether a client has given its server cause to hang up.
 func (c *cluster) hasCause(w *wire) bool {
 	s := w.session
-	return w.doomed || s != nil && (s.closed || w.contested() || s.local() && !c.calmSince(w.dialled))
+	return w.doomed || s != nil && (s.closed || w.contested() || s.local() && !c.calmSince(w.dialled) || c.localSessions && w.crossesWrites())
+}
+
+// crossesWrites reports whether the session had writes under way on another connection to
+// the same server. If those close or upgrade a local session, the later connection must go too.
+func (w *wire) crossesWrites() bool {
+	return !w.ready && slices.ContainsFunc(w.session.wires, func(other *wire) bool {
+		return other != w && other.serving == w.serving && len(other.unlogged) > 0
+	})
 }
 
 // checkHangUp fails a server that closes a connection for no reason.

@@ -106,7 +106,7 @@ func (cl *client) connect() {
 			end: e, server: server, serving: e.peer.owner, session: cl.session, expects: cl.c.model.Connect(),
 			who: model.Caller{IP: cl.host.ip, Unchecked: cl.c.skipACL}, dialled: cl.now, heard: cl.now, sent: cl.now,
 		}
-		cl.wire, w.dialledInCalm, w.kept = w, cl.c.isCalm(), server.serves() && server.status().Protocol >= zab.FailoverProtocol && !cl.c.standalone()
+		cl.wire, w.dialledInCalm, w.kept = w, cl.c.isCalm() && !cl.c.exempt[server], server.serves() && server.status().Protocol >= zab.FailoverProtocol && !cl.c.standalone()
 		conn.Attach(func(e netio.Event) { cl.receive(w, e) })
 		cl.greet(w)
 		conn.Receive()

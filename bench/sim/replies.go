@@ -82,6 +82,8 @@ func (cl *client) expected(w *wire, call *call, got model.Reply) model.Reply {
 		return call.want
 	case call.Type == jute.OpCloseSession && w.session.local() && got.Code == jute.OK:
 		return got
+	case w.readOnly && call.refusal == jute.NoAuth: // the processor at the entry comes first
+		return model.Reply{Code: call.refusal}
 	case w.readOnly && (isWrite(call.Type) || call.Type == jute.OpSync):
 		return model.Reply{Code: jute.NotReadOnly}
 	case call.refusal != jute.OK:

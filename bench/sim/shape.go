@@ -64,6 +64,8 @@ func randomShape(w *world) shape {
 		sessionTicks: []time.Duration{3, 6, 12},
 		skipACL:      w.chance(0.1), enforceQuota: w.chance(0.7), processors: w.chance(0.2), separateLogDir: w.chance(0.4),
 	}
+	// As in the shipped limits, one chunk is no backlog. Or no sync could ever end.
+	s.limits.ChunkBytes = min(s.limits.ChunkBytes, s.limits.BacklogBytes/2)
 	if s.voters > 1 {
 		s.observers, s.diskless, s.holdProtocol = pick(w, 0, 0, 1), w.chance(0.3), w.chance(0.2)
 		s.reconfig, s.readOnly, s.localSessions = w.chance(0.3), w.chance(0.25), w.chance(0.25)
