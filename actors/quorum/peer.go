@@ -333,11 +333,22 @@ func (p *peerActor) roleEnded(ctx *stage.Context, failure error) error {
 	case proceed:
 		p.takeRole(ctx)
 	case p.fruitless > patientRetries:
-		p.timer = ctx.After(p.pause.Next(), lookDue{})
+		p.timer = ctx.After(p.nextPause(ctx), lookDue{})
 	default:
 		return p.look(ctx)
 	}
 	return nil
+}
+
+// nextPause is random once it no longer grows. Members that all paused for just as long as
+// a quorum waits for a better vote would each come back, with a later round, right as
+// the others had settled without them, and undo each other's elections for ever.
+func (p *peerActor) nextPause(ctx *stage.Context) time.Duration {
+	pause := p.pause.Next()
+	if pause == p.pause.Most {
+		pause -= time.Duration(ctx.Rand().Int64N(int64(pause/2) + 1))
+	}
+	return pause
 }
 
 // recoverFrom reloads the state, which a failed role may have left half changed.

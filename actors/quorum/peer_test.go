@@ -704,3 +704,16 @@ func TestDivergenceOutlastsAFailureOfAnotherKind(t *testing.T) {
 	h.fail(io.EOF)
 	expect.Equal(t, h.peer.env.Diverged, true)
 }
+
+func TestTheLongestPauseBetweenElectionsVaries(t *testing.T) {
+	h := newHouse(t).start()
+	pauses := map[time.Duration]bool{}
+	h.Peer.Do(func(ctx *stage.Context) {
+		for range 20 {
+			if pause := h.peer.nextPause(ctx); pause >= time.Second/2 && pause <= time.Second {
+				pauses[pause] = true
+			}
+		}
+	})
+	expect.Equal(t, len(pauses), 14) // all but the six of up to 320 ms
+}
