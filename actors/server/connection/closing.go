@@ -61,6 +61,7 @@ func (c *connection) stop(ctx *stage.Context) {
 	if c.unadmitted != nil {
 		ctx.Send(c.tenure.Requests, chain.Withdraw{Client: c.client})
 	}
+	c.touchLast(ctx)
 	c.backlog.count(0, 0)
 	if c.gauge != nil {
 		c.publish(ctx.Now(), false)

@@ -60,12 +60,7 @@ func (c *connection) touch(ctx *stage.Context, now stage.Instant, waiting bool) 
 		return
 	}
 	if now >= c.nextTouch {
-		touch := relay.Touch{Session: c.session.Session, Timeout: c.timeout()}
-		if c.local {
-			ctx.Send(ctx.Parent(), touch)
-		} else {
-			ctx.Send(c.tenure.Tracker, touch)
-		}
+		c.sendTouch(ctx)
 		if c.guard != nil && !c.guard.Follows(c.tenure.Proof) {
 			c.guard.Follow(c.tenure.Proof, ctx.Now())
 		}
@@ -73,6 +68,23 @@ func (c *connection) touch(ctx *stage.Context, now stage.Instant, waiting bool) 
 	}
 	if c.heard || waiting {
 		c.wakeBy(ctx, now, c.nextTouch)
+	}
+}
+
+func (c *connection) sendTouch(ctx *stage.Context) {
+	touch := relay.Touch{Session: c.session.Session, Timeout: c.timeout()}
+	if c.local {
+		ctx.Send(ctx.Parent(), touch)
+	} else {
+		ctx.Send(c.tenure.Tracker, touch)
+	}
+}
+
+// touchLast reports the activity that a closing connection was holding back. Its client
+// counts the timeout from its last reply, and the session must not expire sooner.
+func (c *connection) touchLast(ctx *stage.Context) {
+	if c.heard && c.nextTouch != 0 && !c.client.Dismissed() {
+		c.sendTouch(ctx)
 	}
 }
 

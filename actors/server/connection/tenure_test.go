@@ -1,6 +1,7 @@
 package connection
 
 import (
+	"io"
 	"testing"
 	"time"
 
@@ -358,4 +359,26 @@ func TestATouchIsNotPutOffByTheWaitForProof(t *testing.T) {
 	expect.Equal(t, r.Timers(), 1)
 	r.Wait(time.Second)
 	r.Expect("at 500ms, to tracker: Touch Session=0x9 Timeout=8s")
+}
+
+func TestActivityThatWasHeldBackIsReportedWhenTheConnectionCloses(t *testing.T) {
+	for name, c := range map[string]struct {
+		before  func(*rig, *stagetest.Conn)
+		touches int
+	}{
+		"after a request":            {func(r *rig, c *stagetest.Conn) { r.send(c, ping) }, 1},
+		"with nothing to report":     {func(*rig, *stagetest.Conn) {}, 0},
+		"once its session has moved": {func(r *rig, c *stagetest.Conn) { r.send(c, ping); r.batch.Client.Dismiss(stoppedServing) }, 0},
+		"after a wrong password": {func(r *rig, _ *stagetest.Conn) {
+			r.greet("guesser", jute.ConnectRequest{Session: theSession})
+			r.Tell(r.batch.Client.Ref, chain.Opened{})
+		}, 0},
+	} {
+		r, conn := served(t, chain.Settings{})
+		r.Ignore()
+		c.before(r, conn)
+		if conn.End(io.ErrUnexpectedEOF); r.Count("Touch") != c.touches {
+			t.Errorf("%s: want %d touches", name, c.touches)
+		}
+	}
 }
