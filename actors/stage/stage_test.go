@@ -162,6 +162,25 @@ func TestUndeliveredMessagesAreDiscarded(t *testing.T) {
 	<-late
 }
 
+func TestAMessageIsDiscardedIfAPanicComesAheadOfIt(t *testing.T) {
+	lost := make(resource)
+	s := New(Env{Before: func(_ *Ref, msg Message) {
+		if msg == Message(lost) {
+			panic("ahead of it")
+		}
+	}})
+	ref, exit := run(t, s, spec("root", Stop, func(*Context, Message) error { return nil }))
+	ref.Tell(lost)
+	if err := <-exit; err == nil {
+		t.Fatal("the actor did not fail")
+	}
+	select {
+	case <-lost:
+	default:
+		t.Error("the message still holds its resource")
+	}
+}
+
 type manualClock struct {
 	Clock
 	due []func()

@@ -95,12 +95,24 @@ func (r *Ref) receive(proto actor.Context) {
 func (r *Ref) deliver(msg Message) {
 	r.unflushed = r.flusher != nil
 	defer r.rescue()
-	if before := r.stage.env.Before; before != nil {
-		before(r, msg)
+	if r.stage.env.Before != nil {
+		r.announce(msg)
 	}
 	if err := r.actor.Receive(&r.ctx, msg); err != nil {
 		r.fail(err)
 	}
+}
+
+// announce calls Env.Before. If that panics, the actor will never receive the message.
+func (r *Ref) announce(msg Message) {
+	returned := false
+	defer func() {
+		if !returned {
+			discard(msg)
+		}
+	}()
+	r.stage.env.Before(r, msg)
+	returned = true
 }
 
 func (r *Ref) flush() {

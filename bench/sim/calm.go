@@ -162,9 +162,7 @@ func (c *cluster) checkOverdueReplies() {
 		if w == nil || w.doomed || !c.served(w) || !c.calmSince(since) {
 			continue
 		}
-		// A panic that is injected ahead of a new socket's arrival makes the server forget that socket.
-		forgotten := w.end.peer.receiver == nil && !w.dialledInCalm
-		if !w.ready && w.dialled < since && !forgotten || len(w.pending) > 0 && w.pending[0].sent < since {
+		if !w.ready && w.dialled < since || len(w.pending) > 0 && w.pending[0].sent < since {
 			c.failf("invariant 15: %s has kept %s waiting for over %v, and no fault gave cause", w.server.name, cl.host.name, c.now-since)
 		}
 	}
