@@ -29,8 +29,10 @@ func (*following) handle(l *learner, event stage.Message) bool {
 
 // advance lets clients in once all that was committed when the member joined is in
 // its state. Any sooner, it could show them less than it showed before a restart.
+// It also waits for the record of the membership that it names, or the config node
+// would run ahead of the tree, and go back when an earlier change is applied.
 func (f *following) advance(l *learner) {
-	if !f.open && l.stream.storing == 0 && l.stream.applied >= f.serveAt {
+	if !f.open && l.stream.storing == 0 && l.stream.applied >= max(f.serveAt, l.stream.activated) {
 		f.open = true
 		l.Do(contract.Serve{Config: l.config, Credit: f.credit})
 	}

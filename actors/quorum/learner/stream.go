@@ -16,6 +16,8 @@ type stream struct {
 	// committed is the leader's word. The service may apply through released, and has
 	// applied through applied.
 	committed, released, applied zab.Zxid
+	// activated is the last commit that changed the membership.
+	activated zab.Zxid
 	// early keeps records for the service until its tenure has begun. It is nil for a
 	// catch-up, which can be read back from the log.
 	early    *window.Window
@@ -84,6 +86,7 @@ func (l *learner) commit(m zab.Commit) {
 	}
 	s.committed = max(s.committed, m.Zxid)
 	if config := l.adopt(m.Activate); config != nil {
+		s.activated = m.Zxid
 		l.storeConfig(config)
 	}
 }

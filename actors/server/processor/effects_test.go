@@ -103,7 +103,7 @@ func TestAMembershipIsShownOnceAndNeverReplacedByAnOlderOne(t *testing.T) {
 		to clients: Serving
 		to c1: Output NodeDataChanged /zookeeper/config`)
 
-	for epoch, served := range []zab.Zxid{0, 0x500000001, 0x700000001} {
+	for epoch, served := range []zab.Zxid{0, 0x500000001, 0x600000002} {
 		m.begin(zab.Following, zab.Epoch(4+epoch), true)
 		m.deliver(txn.Txn{Kind: txn.Reconfig}, membership(zab.NewZxid(m.tenure.Epoch, 1), 1, 3))
 		m.serve.Config = membership(served, 1, 4)
@@ -417,31 +417,4 @@ func TestAReadBehindAWriteIsWarnedOfAndBoundedAsAnyOther(t *testing.T) {
 	c := m.session(1)
 	c.do(set("/", 1<<20), request(jute.OpMultiRead, &jute.MultiReadRequest{Ops: slices.Repeat([]jute.Op{{Type: jute.OpGetData, Path: "/"}}, 33)}))
 	expect.Equal(t, m.Count("hang up: the reply to its multiRead would be over 32 MiB"), 1)
-}
-
-func TestAChangeOfMembershipIsShownWithItsRecordIfThatIsToCome(t *testing.T) {
-	for name, c := range map[string]struct {
-		role    zab.Role
-		version zab.Zxid
-		empty   bool
-		shown   bool
-	}{
-		"one of this epoch":             {role: zab.Following, version: 0x200000001},
-		"the same, on an observer":      {role: zab.Observing, version: 0x200000001},
-		"the same, with none shown yet": {role: zab.Following, version: 0x200000001, empty: true, shown: true},
-		"the same, while read-only":     {role: zab.ReadOnly, version: 0x200000001, shown: true},
-		"one that has no record":        {role: zab.Following, version: 0x200000000, shown: true},
-		"one that has outlived a wipe":  {role: zab.Following, version: 0x100000009, shown: true},
-	} {
-		m := newMember(t, chain.Settings{})
-		if !c.empty {
-			m.opts.Tree.SetConfig(m.serve.Config)
-		}
-		m.serve.Config = membership(c.version, 1, 2)
-		m.begin(c.role, 2, true)
-		m.open()
-		if node, _ := m.opts.Tree.Find(tree.ConfigPath); (node.Stat().Mzxid == c.version) != c.shown {
-			t.Errorf("%s: the node is at %v", name, node.Stat().Mzxid)
-		}
-	}
 }

@@ -78,26 +78,13 @@ func (f *final) Receive(ctx *stage.Context, msg stage.Message) error {
 func (f *final) serve(ctx *stage.Context, config *zab.Membership) {
 	// The record of a later change may have overtaken Serve.
 	if f.config == nil || config.Version > f.config.Version {
-		if !f.awaitsRecordOf(config) {
-			f.showConfig(config)
-		}
+		f.showConfig(config)
 		f.announce(ctx, config)
 	}
 	f.noteDigest()
 	ctx.Send(f.opts.Clients, chain.Serving{Tenure: f.tenure})
 	f.tenure.Announce()
 	f.opts.Users.Announce(ctx, f.tenure)
-}
-
-// awaitsRecordOf reports whether a learner has stored a change that it has yet to apply.
-// Showing that now would put it ahead of the writes before it, and fire its watches twice.
-// A node that is still empty is filled all the same.
-func (f *final) awaitsRecordOf(config *zab.Membership) bool {
-	if f.tenure.Role != zab.Following && f.tenure.Role != zab.Observing {
-		return false
-	}
-	node, _ := f.tree.Find(tree.ConfigPath)
-	return config.Reconfigured() && config.Version.Epoch() == f.tenure.Epoch && config.Version > f.tree.Applied() && len(node.Data()) > 0
 }
 
 // showConfig puts the active membership in the config node. That can be news
