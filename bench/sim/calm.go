@@ -171,7 +171,7 @@ func (c *cluster) checkOverdueReplies() {
 // hasCause reports whether a client has given its server cause to hang up.
 func (c *cluster) hasCause(w *wire) bool {
 	s := w.session
-	return w.doomed || s != nil && (s.closed || w.contested() || s.local() && !c.calmSince(w.dialled) || c.localSessions && w.crossesWrites())
+	return w.doomed || s != nil && (s.closed || w.contested() || s.local() && !c.calmSince(w.dialled) || w.askedForLocal && w.crossesWrites())
 }
 
 // crossesWrites reports whether the session had writes under way on another connection to

@@ -55,6 +55,8 @@ type wire struct {
 	deaf, doomed bool
 	// kept says that it was dialled under the protocol in which connections outlive their leader.
 	kept bool
+	// askedForLocal says that it came back for a session that was not yet a global one.
+	askedForLocal bool
 	// superseded says that the session has since been resumed on another connection.
 	superseded bool
 
@@ -121,7 +123,7 @@ func (cl *client) greet(w *wire) {
 	}
 	if s := w.session; s != nil {
 		hello.Session, hello.Password = s.id, s.password[:]
-		s.wires, s.sent = append(s.wires, w), cl.now
+		s.wires, s.sent, w.askedForLocal = append(s.wires, w), cl.now, s.local()
 	}
 	var out jute.Writer
 	start := out.BeginFrame()

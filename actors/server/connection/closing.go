@@ -14,6 +14,9 @@ func (c *connection) hangUp(ctx *stage.Context, why chain.Reason) {
 	if c.phase == closing {
 		return
 	}
+	if why != chain.ResumedElsewhere { // a touch would bring back this connection's timeout
+		c.touchLast(ctx)
+	}
 	c.phase = closing
 	line := c.logLimited(ctx, why.Level, why.Text).Str("reason", why.Text)
 	if why.Detail != "" {

@@ -99,7 +99,7 @@ func (l *locals) claim(ctx *stage.Context, claim claimLocal) localClaim {
 	default:
 		// The leader knows no owner of a local session. So the earlier connection is shut
 		// out here, and whatever it has had admitted is ahead of this handshake.
-		s.owner.Dismiss(chain.Routine("its session was resumed on another connection"))
+		s.owner.Dismiss(chain.ResumedElsewhere)
 	}
 	s.owner, s.timeout = claim.from, time.Duration(claim.hello.TimeoutMillis)*time.Millisecond
 	s.deadline = ctx.Now().Add(s.timeout)

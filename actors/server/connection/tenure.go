@@ -80,10 +80,10 @@ func (c *connection) sendTouch(ctx *stage.Context) {
 	}
 }
 
-// touchLast reports the activity that a closing connection was holding back. Its client
-// counts the timeout from its last reply, and the session must not expire sooner.
+// touchLast reports the activity that a closing connection was holding back, so that
+// the session's timeout counts from the last that its client sent.
 func (c *connection) touchLast(ctx *stage.Context) {
-	if c.heard && c.nextTouch != 0 && !c.client.Dismissed() {
+	if c.heard && c.established() {
 		c.sendTouch(ctx)
 	}
 }

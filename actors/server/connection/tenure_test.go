@@ -368,7 +368,8 @@ func TestActivityThatWasHeldBackIsReportedWhenTheConnectionCloses(t *testing.T) 
 	}{
 		"after a request":            {func(r *rig, c *stagetest.Conn) { r.send(c, ping) }, 1},
 		"with nothing to report":     {func(*rig, *stagetest.Conn) {}, 0},
-		"once its session has moved": {func(r *rig, c *stagetest.Conn) { r.send(c, ping); r.batch.Client.Dismiss(stoppedServing) }, 0},
+		"once its session has moved": {func(r *rig, c *stagetest.Conn) { r.send(c, ping); r.batch.Client.Dismiss(chain.ResumedElsewhere) }, 0},
+		"when it is told to":         {func(r *rig, c *stagetest.Conn) { r.send(c, ping); r.batch.Client.Dismiss(stoppedServing) }, 1},
 		"after a wrong password": {func(r *rig, _ *stagetest.Conn) {
 			r.greet("guesser", jute.ConnectRequest{Session: theSession})
 			r.Tell(r.batch.Client.Ref, chain.Opened{})

@@ -71,7 +71,7 @@ func TestOnlyWhatTheHistoryLacksIsSentAgain(t *testing.T) {
 	o.answer(2, 1, record(8), jute.OK)
 	expectSteps(t, o, "1.2@7 1.3 2.1@8")
 
-	moved.Client.Dismiss(resumedElsewhere)
+	moved.Client.Dismiss(chain.ResumedElsewhere)
 	expect.Equal(t, spell(o.unanswered()), "1.4 1.5")
 	expectSteps(t, o, "3.1!")
 	expect.Equal(t, o.waiting, 2)

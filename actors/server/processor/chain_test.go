@@ -426,7 +426,7 @@ func TestBatchesWaitForCreditInTheOrderOfTheirArrival(t *testing.T) {
 	gone.send(syncRoot)
 	dismissed.send(syncRoot)
 	m.Tell(m.tenure.Requests, chain.Withdraw{Client: gone.Client})
-	dismissed.Dismiss(resumedElsewhere)
+	dismissed.Dismiss(chain.ResumedElsewhere)
 	small.send(request(jute.OpPing, nil))
 	m.Expect(`
 		to c1: Admitted

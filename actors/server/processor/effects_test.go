@@ -60,7 +60,7 @@ func TestEventsGoToThoseWhoMayReadAheadOfTheReply(t *testing.T) {
 	writer.send(watchAll("/a"))
 	watcher.send(watchAll("/"), watchAll("/a"))
 	gone.send(watchAll("/"))
-	gone.Dismiss(resumedElsewhere)
+	gone.Dismiss(chain.ResumedElsewhere)
 	m.Run()
 	m.Take()
 	m.Ignore("to zab", "Admitted")

@@ -19,9 +19,8 @@ import (
 const maxReadFrames = 16
 
 var (
-	resumedElsewhere = chain.Routine("its session was resumed on another connection")
-	sessionExpired   = chain.Notable("its session has expired")
-	outcomeUnknown   = chain.Notable("the outcome of its requests was lost with the leader")
+	sessionExpired = chain.Notable("its session has expired")
+	outcomeUnknown = chain.Notable("the outcome of its requests was lost with the leader")
 )
 
 // answer replies to a request. Its record, if it has one, has just been applied.
@@ -49,7 +48,7 @@ func (f *final) answerWrite(c *chain.Client, r *relay.Request) {
 	switch failed := f.txn.Kind == txn.Failed; {
 	case failed && f.txn.Code == jute.SessionMoved:
 		// Apache sends no reply either, and clients recover from a lost connection.
-		f.hangUp(c, resumedElsewhere)
+		f.hangUp(c, chain.ResumedElsewhere)
 	case failed && r.Op == jute.OpCreateSession:
 		f.hangUp(c, chain.Fault("its local session could not be made a global one; set localSessionsEnabled alike on all members"))
 	case r.Op == jute.OpCreateSession: // the client did not ask for its upgrade
@@ -100,7 +99,7 @@ func (f *final) admit(ctx *stage.Context, s step) {
 	case !s.batch.Local && (!known || !session.Proves(opened.Password[:], stored.Password)):
 		opened = chain.Opened{} // it was closed right behind the verdict
 	default:
-		f.hangUp(f.opts.Registry.Holder(opened.Session), resumedElsewhere)
+		f.hangUp(f.opts.Registry.Holder(opened.Session), chain.ResumedElsewhere)
 		c.Enter(opened.Session)
 	}
 	ctx.Send(c.Ref, opened)
@@ -122,7 +121,7 @@ func (f *final) releaseSession() {
 		}
 	case txn.ResumeSession:
 		if holder := f.opts.Registry.Holder(f.txn.Session); holder != nil && holder.ID != f.txn.Conn {
-			f.hangUp(holder, resumedElsewhere)
+			f.hangUp(holder, chain.ResumedElsewhere)
 		}
 	default:
 	}

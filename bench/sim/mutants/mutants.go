@@ -147,7 +147,7 @@ var failoverMutants = []mutant{
 	{"what a processor holds vanishes with the tenure", "processor-holds-a-request", in(connection, "c.onEnded(ctx, m.Tenure)", "if c.passage != nil { c.passage = c.opts.Users.NewPassage(c.session.Session) }; c.onEnded(ctx, m.Tenure)")},
 	{"one member's suspicion is enough", "one-bad-link", in(election, "if !quorums.IsQuorum(lost) {", "if !quorums.IsQuorum(lost) && false {")},
 	{"requests are sent again in the same epoch", "rejoin-the-same-leader", in(processor, "next.Epoch <= c.epoch &&", "next.Epoch < c.epoch &&")},
-	{"a resume leaves the older connection open", "moved-away-before-the-leader-died", in(processor, "f.hangUp(holder, resumedElsewhere)", "")},
+	{"a resume leaves the older connection open", "moved-away-before-the-leader-died", in(processor, "f.hangUp(holder, chain.ResumedElsewhere)", "")},
 	{"a resume is no record", "moved-away-before-the-leader-died", in(processor, "case p.tenure.Failover:", "case false:")},
 	{"a local session's write is sent again", "local-session-with-a-write-in-flight", in(chain, " || r.Op == jute.OpCreateSession || b.Local && r.Upstream && r.Op != jute.OpSync", "")},
 	{"a SNAP keeps the connections", "watch-across-a-snap", in("actors/server", `s.shared.Registry.DismissAll(chain.Notable("the server is loading a snapshot"))`, "")},

@@ -22,6 +22,9 @@ type Reason struct {
 	Text, Detail string
 }
 
+// ResumedElsewhere closes a connection whose session has moved to another.
+var ResumedElsewhere = Routine("its session was resumed on another connection")
+
 // Routine is a reason that operators need not hear of.
 func Routine(text string) Reason { return Reason{Level: zerolog.DebugLevel, Text: text} }
 
