@@ -120,7 +120,7 @@ func (c *cluster) patrol() {
 	case straggler != nil && c.isCalm():
 		c.failf("invariant 15: %s has left its role in epoch %d, and no fault gave cause", straggler.name, c.steadyEpoch)
 	case straggler != nil:
-		if waited := c.now - c.disturbedUntil; !c.steady && waited > c.recoveryTime() {
+		if waited := c.now - c.disturbedUntil; !c.steady && waited > c.recoveryTime() && !c.rescue(straggler) {
 			c.failf("invariant 12: %s does not serve under the leader, %v after the last fault", straggler.name, waited)
 		}
 		c.steady = false

@@ -67,6 +67,25 @@ func (cl *client) reconfigureAtRandom() {
 	}
 }
 
+// rescue does what the manual asks of an operator whose member is stranded: so many
+// addresses were changed while it was away that it can dial no voter, and none dials it.
+// It reports whether the member was.
+func (c *cluster) rescue(n *node) bool {
+	reaches := func(config *zab.Membership, id zab.ServerID) bool {
+		line, _ := config.Member(id)
+		return config.IsVoter(id) && c.nodes[id-1].host.listeners[line.ElectionPort] != nil
+	}
+	if !c.reconfig || !n.up() || n.config.Version >= c.ledger.config.Version || reaches(c.ledger.config, n.id) ||
+		slices.ContainsFunc(c.nodes, func(other *node) bool { return other != n && reaches(n.config, other.id) }) {
+		return false
+	}
+	c.logf("%s is stranded, and is given the current membership", n.name)
+	n.config = c.ledger.config
+	n.die(false)
+	c.disturb(0)
+	return true
+}
+
 // judgeReconfig returns the code that a reconfig must have. Whether another is pending, and
 // who is in sync, only the leader knows; in calm, neither can stand in the way.
 func (c *cluster) judgeReconfig(e *entry, call *call, verdict jute.Code) jute.Code {
