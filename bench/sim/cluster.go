@@ -118,8 +118,12 @@ func (c *cluster) leader() (leader *node) {
 
 // await runs until something holds, and fails the run if that takes far too long.
 func (c *cluster) await(what string, holds func() bool) {
-	if !c.runUntil(150*c.tick, func() bool { return c.over || holds() }) {
-		c.failf("gave up waiting until %s", what)
+	for !c.runUntil(150*c.tick, func() bool { return c.over || holds() }) {
+		// The patrol rescues nobody while a fault lasts, as damage does until it is repaired.
+		if c.failure != nil || !c.quiet || !slices.ContainsFunc(c.members(), c.rescue) {
+			c.failf("gave up waiting until %s", what)
+			break
+		}
 	}
 	c.unwindIfEnded()
 }
