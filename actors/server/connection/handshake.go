@@ -162,10 +162,10 @@ func (c *connection) onLocalClaim(ctx *stage.Context, claim localClaim) {
 	if c.phase != opening {
 		return
 	}
-	// A new local session needs no leader. A resumed one asks it only so as to
-	// queue behind the writes of its earlier connection.
+	// A local session needs no leader. Its handshake goes there only so as to queue behind
+	// the writes of its earlier connection, or behind those that its client has seen elsewhere.
 	readOnly := c.tenure.Role == zab.ReadOnly
-	upstream := c.hello.Session != 0 && !readOnly
+	upstream := !readOnly && (c.hello.Session != 0 || c.hello.LastZxidSeen > c.opts.Tree.Applied())
 	if c.local = claim.Session != 0; c.local {
 		c.hello.Session, c.hello.Password = claim.Session, claim.Password[:]
 	} else if readOnly {

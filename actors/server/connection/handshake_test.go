@@ -129,6 +129,14 @@ func TestWhoseHandshakeGoesDownTheChain(t *testing.T) {
 		"no local one when standalone": {role: zab.Standalone, settings: chain.Settings{LocalSessions: true}, want: upstream},
 		"a global one's resume":        {role: zab.Following, settings: chain.Settings{LocalSessions: true}, hello: jute.ConnectRequest{Session: 9}, want: upstream},
 		"read-only":                    {role: zab.ReadOnly, settings: chain.Settings{LocalSessions: true}, hello: jute.ConnectRequest{ReadOnly: true}, want: "to chain: Batch (local) handshake"},
+		"a local one whose client has seen more": {
+			role: zab.Following, settings: chain.Settings{LocalSessions: true}, hello: jute.ConnectRequest{LastZxidSeen: 1},
+			want: "to chain: Batch (local) ^handshake",
+		},
+		"read-only, for a client that has seen more": {
+			role: zab.ReadOnly, settings: chain.Settings{LocalSessions: true}, hello: jute.ConnectRequest{LastZxidSeen: 1, ReadOnly: true},
+			want: "to chain: Batch (local) handshake",
+		},
 		"read-only, for a writer": {
 			role: zab.ReadOnly, settings: chain.Settings{LocalSessions: true},
 			want: "log info: closing a connection: the server is read-only, which the client does not accept\n" + closed,
