@@ -120,7 +120,7 @@ var serviceMutants = []mutant{
 	{"a read overtakes its watch event", "event-before-read", in(connection, "ctx.Backlog() > 0 || ", "")},
 	{"the mailbox is checked before the tree is locked", "actors/peer:TestNoReplyOvertakesItsEvent", slices.Concat(
 		in(connection, "tree := c.opts.Tree\n", "tree, backlog := c.opts.Tree, ctx.Backlog()\n"), in(connection, "ctx.Backlog() > 0 || ", "backlog > 0 || "))},
-	{"a client that is ahead is kept waiting", "client-ahead-of-its-member", in(connection, "c.hello.LastZxidSeen > c.opts.Tree.Applied()", "false")},
+	{"a client that is ahead is kept waiting", "client-ahead-of-its-member", in(connection, "if c.hello.LastZxidSeen > c.opts.Tree.Applied()", "if false")},
 	{"a session expires with the bucket that it has left", "touch-crosses-a-deadline", in(session, " || s.deadline != bucket.deadline", "")},
 	{"a closed session is looked up at its deadline", "touch-crosses-a-deadline", in(session, "s == nil || s.deadline", "s.deadline")},
 	{"sessions expire early", "1", in(session, "now.Add(timeout)/", "now.Add(timeout*2/3)/")},
