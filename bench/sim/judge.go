@@ -125,10 +125,12 @@ func (c *cluster) checkWriteOrder(e *entry, call *call) {
 	}
 }
 
+// leastApplied is the oldest state by which a leader may judge a write that is sent now.
+// A leader prepares its learners' writes even before it serves clients of its own.
 func (c *cluster) leastApplied() zab.Zxid {
 	least := c.ledger.last()
 	for _, n := range c.nodes {
-		if c.enforceQuota && n.up() && n.server.Serving() {
+		if c.enforceQuota && (n.serves() || n.status().Role == zab.Leading) {
 			least = min(least, n.server.Tree().Applied())
 		}
 	}
