@@ -112,6 +112,7 @@ func (c *cluster) patrol() {
 	c.after(c.tick/3, c.patrol)
 	c.noteLastingFaults()
 	c.checkShieldedReplies()
+	c.checkConfigFiles()
 	straggler := c.straggler()
 	if straggler == nil && c.steady && c.leader().status().Epoch != c.steadyEpoch {
 		straggler = c.leader()

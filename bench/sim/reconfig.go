@@ -67,19 +67,45 @@ func (cl *client) reconfigureAtRandom() {
 	}
 }
 
-// rescue does what the manual asks of an operator whose member is stranded: so many
-// addresses were changed while it was away that it can dial no voter, and none dials it.
-// It reports whether the member was.
-func (c *cluster) rescue(n *node) bool {
-	reaches := func(config *zab.Membership, id zab.ServerID) bool {
-		line, _ := config.Member(id)
-		return config.IsVoter(id) && c.nodes[id-1].host.listeners[line.ElectionPort] != nil
+// checkConfigFiles makes sure that a file which names old addresses is one whose member was
+// away. Otherwise rescue would cover for a server that does not write its file.
+func (c *cluster) checkConfigFiles() {
+	for _, n := range c.nodes {
+		if c.reconfig && n.serves() && n.config.Version < n.status().Config.Version {
+			c.failf("invariant 11: %s serves under the membership %v, and its file has %v", n.name, n.status().Config.Version, n.config.Version)
+		}
 	}
-	if !c.reconfig || !n.up() || n.config.Version >= c.ledger.config.Version || reaches(c.ledger.config, n.id) ||
-		slices.ContainsFunc(c.nodes, func(other *node) bool { return other != n && reaches(n.config, other.id) }) {
+}
+
+// stranded reports whether so many addresses were changed while a member was away that it
+// can dial nobody, and nobody dials it. Voters are dialled, and by a member without history
+// observers too.
+func (c *cluster) stranded(n *node) bool {
+	if !c.reconfig || !n.up() || n.config.Version >= c.ledger.config.Version {
+		return false
+	}
+	listens := func(config *zab.Membership, at *node) bool {
+		line, listed := config.Member(at.id)
+		return listed && at.host.listeners[line.ElectionPort] != nil
+	}
+	if c.ledger.config.IsVoter(n.id) && listens(c.ledger.config, n) {
+		return false
+	}
+	disk := n.view()
+	noHistory := !c.diskless && !disk.damaged && disk.CurrentEpoch == 0 && disk.history.Last() == 0
+	return !slices.ContainsFunc(c.except(n), func(other *node) bool {
+		return listens(n.config, other) && (n.config.IsVoter(other.id) || noHistory && c.mustWork(other))
+	})
+}
+
+// rescue does what the manual asks of an operator whose member is stranded. It reports
+// whether the member was.
+func (c *cluster) rescue(n *node) bool {
+	if !c.stranded(n) {
 		return false
 	}
 	c.logf("%s is stranded, and is given the current membership", n.name)
+	c.reached.add(pathStranded)
 	n.config = c.ledger.config
 	n.die(false)
 	c.disturb(0)

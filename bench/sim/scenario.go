@@ -21,7 +21,7 @@ type scenario struct {
 
 var (
 	randomFaults = scenario{shape: randomShape, play: (*cluster).play}
-	scenarios    = slices.Concat(syncScenarios, snapshotScenarios, electionScenarios, clientScenarios, failoverScenarios, limitScenarios, operatorScenarios)
+	scenarios    = slices.Concat(syncScenarios, snapshotScenarios, electionScenarios, clientScenarios, failoverScenarios, limitScenarios, operatorScenarios, addressScenarios)
 )
 
 func findScenarios(name string) ([]scenario, error) {

@@ -19,7 +19,7 @@ func TestRandomFaults(t *testing.T) {
 		}
 	}
 	for _, p := range allPaths {
-		if reached[p] == 0 {
+		if reached[p] == 0 && p != pathStranded { // too rare, so it has a schedule
 			t.Errorf("no run reached %q", p)
 		}
 	}

@@ -29,6 +29,7 @@ const (
 	pathReaped        path = "node reaped"
 	pathDamaged       path = "damaged member"
 	pathWiped         path = "wiped member"
+	pathStranded      path = "stranded member"
 	pathDiskFailure   path = "failed write or fsync"
 	pathPanic         path = "panic"
 	pathCaughtUp      path = "event for a replayed watch"
@@ -44,7 +45,7 @@ const (
 
 var allPaths = []path{
 	pathDiff, pathTrunc, pathSnap, pathCrashInSync, pathCrashOnDisk, pathRollover, pathHandover, pathReconfig, pathReadOnly,
-	pathUpgrade, pathExpiry, pathMoved, pathReaped, pathDamaged, pathWiped, pathDiskFailure, pathPanic,
+	pathUpgrade, pathExpiry, pathMoved, pathReaped, pathDamaged, pathWiped, pathStranded, pathDiskFailure, pathPanic,
 	pathCaughtUp, pathOverQuota, pathLateAnswer, pathChangeInSnap, pathStruckInPhase, pathLogHung, pathMinority, pathCalm, pathCommit,
 }
 

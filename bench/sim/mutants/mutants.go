@@ -91,6 +91,9 @@ var operatorMutants = []mutant{
 	{"founders do not wait for a silent member", "wiped-majority", in(election, "|| len(p.unanswered()) > 0", "")},
 	{"edited server lines need no quorum of the earlier ones", "shrink-by-restarts", in(leader, "t.earlier = start.Edited()", "")},
 	{"an unlisted server is refused", "grow-by-restarts", in(leader, "case l.start.RefuseUnlisted:", "case !l.start.Reconfig:")},
+	{"a new membership is not written to the configuration", "every-address-changes", in(peer, "if p.opts.OnConfig != nil {", "if false {")},
+	{"a stored membership overrules a newer file", "every-address-changes", in(peer, "return inForce(newer(p.config, stored),", "if stored != nil {\np.config = stored\n}\nreturn inForce(p.config,")},
+	{"a blank member does not dial observers", "only-an-observer-keeps-its-address", in(election, "msg.Standing.Quorums, !msg.Standing.HasHistory}", "msg.Standing.Quorums, false}")},
 	{"the log's end is not compared with its record", "last-block-lost", in(txnlog, "case end.Extra == tail.salt &&", "case false && end.Extra == tail.salt &&")},
 }
 
