@@ -116,7 +116,9 @@ func (f *Found) readSegment(i int) error {
 	s.end, f.marked, f.sealed, f.unmarked = format.HeaderSize, 0, false, false
 	var flaw error
 	err := s.scan(f.opts.FS, func(sc *scanner, header error) (err error) {
-		if flaw = header; format.IsDamage(header) {
+		// Only the next segment can say what one without a header held. The newest may
+		// lack it too, if findSegments has dropped an unfinished one behind it.
+		if flaw = header; format.IsDamage(header) && !newest {
 			return nil
 		} else if header != nil {
 			return header
