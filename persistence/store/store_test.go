@@ -142,28 +142,43 @@ var life = []func(*member) error{
 
 func (m *member) describe() string { return fmt.Sprint(m.Meta(), m.state()) }
 
+// wholeLife returns the states between the steps of life, and how many operations it takes.
+func wholeLife(t *testing.T) (states []string, operations int) {
+	m := newMember(t)
+	m.disk.Before = func(vfs.Op, string) error { operations++; return nil }
+	states = []string{m.describe()}
+	for _, step := range life {
+		expect.OK(t, step(m))
+		states = append(states, m.describe())
+	}
+	return states, operations
+}
+
+// liveUntil fails one operation of life, with a power cut if that is given, and returns its step.
+func (m *member) liveUntil(fatal int, powerCut *rand.Rand) int {
+	m.disk.Before = func(vfs.Op, string) error {
+		if fatal--; fatal != -1 {
+			return nil
+		}
+		if powerCut != nil {
+			m.disk.PowerCut(powerCut)
+		}
+		return errors.New("the disk failed")
+	}
+	return slices.IndexFunc(life, func(step func(*member) error) bool { return step(m) != nil })
+}
+
 // Each step is one batch or one swap, so a crash leaves the state before it or after it.
 func TestACrashAtAnyOperationLeavesAWholeState(t *testing.T) {
-	whole, operations := newMember(t), 0
-	whole.disk.Before = func(vfs.Op, string) error { operations++; return nil }
-	states := []string{whole.describe()}
-	for _, step := range life {
-		expect.OK(t, step(whole))
-		states = append(states, whole.describe())
-	}
+	states, operations := wholeLife(t)
 	for fatal := range operations {
 		for seed := range uint64(12) {
-			m, left, random := newMember(t), fatal, rand.New(rand.NewPCG(seed, uint64(fatal)))
-			m.disk.Before = func(vfs.Op, string) error {
-				if left--; left != -1 {
-					return nil
-				}
-				if seed%3 == 0 {
-					m.disk.PowerCut(random)
-				}
-				return errors.New("the disk failed")
+			var powerCut *rand.Rand
+			if seed%3 == 0 {
+				powerCut = rand.New(rand.NewPCG(seed, uint64(fatal)))
 			}
-			step := slices.IndexFunc(life, func(step func(*member) error) bool { return step(m) != nil })
+			m := newMember(t)
+			step := m.liveUntil(fatal, powerCut)
 			if err := m.Sync(0); !errors.As(err, new(*WriteError)) {
 				t.Fatalf("after a failed write, the next gave %v", err)
 			}
@@ -214,6 +229,27 @@ func TestNoFlippedBitGoesUnnoticedOrChangesAnything(t *testing.T) {
 	}
 	if damaged == 0 {
 		t.Fatal("no flip was damage")
+	}
+}
+
+// What a crash leaves unfinished must not excuse damage in another file.
+func TestNoCrashHidesADamagedHeader(t *testing.T) {
+	states, operations := wholeLife(t)
+	for fatal := range operations {
+		for seed := range uint64(4) {
+			crashed := newMember(t)
+			step := crashed.liveUntil(fatal, rand.New(rand.NewPCG(seed, uint64(fatal))))
+			for _, path := range crashed.disk.Paths() {
+				if len(crashed.disk.Bytes(path)) < format.HeaderSize {
+					continue
+				}
+				m := &member{t: t, disk: crashed.disk.Durable()}
+				m.disk.FlipBit(path, format.HeaderSize-1, 0)
+				if m.reopen().Damage() == nil && !slices.Contains(states[step:step+2], m.describe()) {
+					t.Fatalf("operation %d of step %d, seed %d, and a flip in %s: got %s", fatal, step, seed, path, m.describe())
+				}
+			}
+		}
 	}
 }
 
