@@ -2,10 +2,12 @@ package store
 
 import (
 	"errors"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/troupe-zk/troupe/bench/expect"
@@ -146,4 +148,37 @@ func TestAnOldEndFileAccusesNoSoundLog(t *testing.T) {
 	if !strings.HasPrefix(string(old[1]), "TRPELEND") {
 		t.Fatalf("the end file held %q", old[1])
 	}
+}
+
+func TestTheNewestSegmentIsMissedWhereverAnEarlierCrashCame(t *testing.T) {
+	_, operations := wholeLife(t)
+	for fatal := range operations {
+		for _, powerCut := range []*rand.Rand{nil, rand.New(rand.NewPCG(1, uint64(fatal)))} {
+			m := newMember(t)
+			step := m.liveUntil(fatal, powerCut)
+			expect.OK(t, m.reopen().log(9, 1))
+			newest := slices.Max(m.files("log"))
+			m.disk.PowerCut(nil)
+			if m.disk.Delete(newest); m.reopen().Damage() == nil {
+				t.Fatalf("operation %d of step %d: the log ends at %v without a word", fatal, step, m.History().Last())
+			}
+		}
+	}
+}
+
+func TestTheEndFileOutlastsAPowerCutAlsoIfItsFirstWriteFailed(t *testing.T) {
+	m := newMember(t)
+	m.disk.Before = func(op vfs.Op, path string) error {
+		if op != vfs.OpWrite || filepath.Base(path) != "end" {
+			return nil
+		}
+		m.disk.Before = nil
+		return syscall.ENOSPC
+	}
+	for range 2 {
+		expect.OK(t, errors.Join(m.log(1, 1), m.MarkDurable(m.History().Last())))
+	}
+	m.disk.PowerCut(nil)
+	expect.Equal(t, m.disk.Before == nil, true)
+	expect.Equal(t, len(m.files("end")), 1)
 }

@@ -51,7 +51,8 @@ func (l *Log) noteEnd(sync bool) error {
 		}
 		err = errors.Join(err, file.Close())
 	}
-	if err == nil && created {
+	// One that is found may have been created by an attempt that failed before this point.
+	if err == nil && (created || sync && l.syncedEnd == format.Header{}) {
 		err = l.opts.FS.SyncDir(l.opts.Dir)
 	}
 	if err == nil && sync {

@@ -69,6 +69,9 @@ type Log struct {
 	noted zab.Zxid
 	// syncedEnd is what the end file durably holds.
 	syncedEnd format.Header
+	// unsealed is the segment before the tail while it may lack its seal. It is a copy,
+	// which no cursor shares.
+	unsealed *segment
 }
 
 // Create starts a log that continues from base. No file may have its prefix.
@@ -213,6 +216,9 @@ func (l *Log) Truncate(after zab.Zxid) error {
 }
 
 func (l *Log) write(sealed bool) error {
+	if err := l.sealPrevious(); err != nil {
+		return err
+	}
 	b := batch{
 		offset: l.tail.end, sealed: sealed, synced: l.synced,
 		last: l.Last(), committed: l.committed, payload: l.out.Buf[batchHeaderSize:],

@@ -234,6 +234,9 @@ func (f *Found) Repair() (*Log, error) {
 		return nil, err
 	}
 	f.resume(file, f.unmarked)
+	if n := len(f.segments); n > 1 && tail.end == format.HeaderSize {
+		f.unsealed = f.opts.segmentAt(f.segments[n-2].serial, f.segments[n-2].after)
+	}
 	if err := f.syncTail(); err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
