@@ -320,6 +320,11 @@ func (m *manager) lose(ctx *stage.Context, p *remote, down bool) {
 	if p.up && ctx.Now().Sub(p.since) >= steadyLink {
 		p.backoff.Reset()
 	}
+	wait := p.backoff.Next()
+	if p.up {
+		// It may carry heartbeats, and must be back before a healthy leader is suspected.
+		wait = min(wait, m.opts.Timing.Suspicion/4)
+	}
 	m.hangUp(ctx, p)
 	if down {
 		ctx.Send(ctx.Parent(), linkDown{p.id})
@@ -328,7 +333,7 @@ func (m *manager) lose(ctx *stage.Context, p *remote, down bool) {
 		delete(m.remotes, p.id)
 		return
 	}
-	p.redial = ctx.After(p.backoff.Next(), redialDue{p})
+	p.redial = ctx.After(wait, redialDue{p})
 }
 
 func (m *manager) hangUp(ctx *stage.Context, p *remote) {

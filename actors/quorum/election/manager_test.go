@@ -139,6 +139,26 @@ func TestRedialsSlowDownUntilALinkHasLasted(t *testing.T) {
 		log info: cannot reach a peer: refused`)
 }
 
+func TestALinkThatWorkedIsRedialledBeforeItsLossCostsALeader(t *testing.T) {
+	x := newExchange(t, Options{}, 1, 2)
+	x.Ignore("to ")
+	for range 12 {
+		x.Refuse("s1:3888", errRefused)
+		x.Wait(time.Second)
+	}
+	brief := x.linkTo1()
+	x.Take()
+	brief.End(io.EOF)
+	x.Wait(time.Second)
+	x.Connect("s1:3888", "1").End(io.EOF)
+	x.Wait(time.Second)
+	x.Expect(`
+		abort 1
+		at 75ms, dial s1:3888
+		abort 1
+		at 1s, dial s1:3888`)
+}
+
 func TestASmallerIDsAnnouncementIsAnsweredWithADial(t *testing.T) {
 	x := newExchange(t, Options{}, 1, 2)
 	x.Take()
