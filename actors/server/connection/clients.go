@@ -117,7 +117,10 @@ func (c *clients) Receive(ctx *stage.Context, msg stage.Message) error {
 		c.drained = m.Done
 		c.broadcast(ctx, finish{})
 	case wantTurn:
-		c.turns.ask(m.from)
+		// One from before a restart of this actor is gone, and would never give its turn back.
+		if _, open := c.open[m.from]; open {
+			c.turns.ask(m.from)
+		}
 	case turnOver:
 		c.turns.end(m.from)
 	case turnsDue:

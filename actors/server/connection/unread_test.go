@@ -122,6 +122,14 @@ func TestAConnectionThatDiesInItsTurnGivesItBack(t *testing.T) {
 		to client: #2`)
 }
 
+func TestAConnectionFromBeforeARestartOfClientsGetsNoTurn(t *testing.T) {
+	r, c := served(t, chain.Settings{})
+	r.plant("/n", largeRead)
+	r.Tell(r.opts.Clients, wantTurn{r.Probe("earlier").Ref})
+	r.send(c, get("/n"))
+	r.Expect("to client: #1")
+}
+
 func TestAReadThatWaitsForItsTurnAsksOnceAndHoldsItsConnectionUp(t *testing.T) {
 	r, c := served(t, chain.Settings{})
 	ref := r.batch.Client.Ref
