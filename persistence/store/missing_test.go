@@ -182,3 +182,20 @@ func TestTheEndFileOutlastsAPowerCutAlsoIfItsFirstWriteFailed(t *testing.T) {
 	expect.Equal(t, m.disk.Before == nil, true)
 	expect.Equal(t, len(m.files("end")), 1)
 }
+
+func TestASealThatIsMadeUpForIsWrittenOnceAndItsFailureIsReported(t *testing.T) {
+	m := newMember(t)
+	expect.OK(t, m.log(1, 30))
+	old, writes, failure := m.files("log")[0], 0, error(syscall.EIO)
+	m.reopen().disk.Before = func(op vfs.Op, path string) error {
+		if op != vfs.OpWrite || path != old {
+			return nil
+		}
+		writes++
+		return failure
+	}
+	expect.Is(t, m.log(1, 1), syscall.EIO)
+	writes, failure = 0, nil
+	expect.OK(t, errors.Join(m.reopen().log(1, 1), m.log(1, 1)))
+	expect.Equal(t, writes, 1)
+}
