@@ -101,13 +101,19 @@ func TestANewLinkHearsTheLastVoteUntilThatIsHushed(t *testing.T) {
 		quorum-cnx-manager has stopped`)
 }
 
-func TestRedialsSlowDownUntilALinkHasLasted(t *testing.T) {
+// afterRefusals is an exchange in which server 1 has refused so many dials.
+func afterRefusals(t *testing.T, dials int) *exchange {
 	x := newExchange(t, Options{}, 1, 2)
 	x.Ignore("to ")
-	for range 2 {
+	for range dials {
 		x.Refuse("s1:3888", errRefused)
 		x.Wait(time.Second)
 	}
+	return x
+}
+
+func TestRedialsSlowDownUntilALinkHasLasted(t *testing.T) {
+	x := afterRefusals(t, 2)
 	x.Expect(`
 		dial s1:3888
 		log info: cannot reach a peer: refused
@@ -140,12 +146,7 @@ func TestRedialsSlowDownUntilALinkHasLasted(t *testing.T) {
 }
 
 func TestALinkThatWorkedIsRedialledBeforeItsLossCostsALeader(t *testing.T) {
-	x := newExchange(t, Options{}, 1, 2)
-	x.Ignore("to ")
-	for range 12 {
-		x.Refuse("s1:3888", errRefused)
-		x.Wait(time.Second)
-	}
+	x := afterRefusals(t, 12)
 	brief := x.linkTo1()
 	x.Take()
 	brief.End(io.EOF)
